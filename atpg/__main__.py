@@ -1,0 +1,5 @@
+"""`python -m atpg`."""
+
+import runpy
+
+runpy.run_module("atpg.cli", run_name="__main__")
