@@ -1,0 +1,35 @@
+"""Array types, and the few array idioms that several packages share."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    array.flags.writeable = False
+    return array
+
+
+def starts_of(sizes: Ints) -> Ints:
+    """Return where each of consecutive runs of these sizes starts, and last where they end."""
+    return np.concatenate([np.zeros(1, np.int64), np.cumsum(sizes, dtype=np.int64)])
+
+
+def owners_of(starts: Ints) -> Ints:
+    """Return, for each element of consecutive runs, the number of its run."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def roots_of(parent: Ints) -> Ints:
+    """Follow parent pointers to the roots, which point to themselves. Takes log(depth) steps."""
+    while not np.array_equal(grandparent := parent[parent], parent):
+        parent = grandparent
+    return parent

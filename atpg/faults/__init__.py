@@ -1,0 +1,1 @@
+"""Stuck-at faults: their numbers, names, classes and lists."""

@@ -1,0 +1,80 @@
+"""Lists of faults."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import overload
+
+import numpy as np
+
+from atpg.arrays import Ints, read_only
+from atpg.errors import FaultError, check_choice
+from atpg.faults.equivalence import representatives
+from atpg.faults.lines import Lines
+from atpg.faults.names import FaultNames
+from atpg.netlist.model import Netlist, check_netlist
+
+COLLAPSE_METHODS = ("none", "equivalence")
+
+
+class FaultList(Sequence[str]):
+    """Faults of one netlist, as a sequence of their names. Names are only spelled when asked for."""
+
+    def __init__(self, netlist: Netlist, numbers: Ints) -> None:
+        self.netlist = netlist
+        self.numbers = read_only(numbers)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> "FaultList": ...
+    def __getitem__(self, index: int | slice) -> "str | FaultList":
+        if isinstance(index, slice):
+            return FaultList(self.netlist, self.numbers[index])
+        return self.netlist.derived(FaultNames).name(int(self.numbers[index]))
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.netlist.derived(FaultNames).name, self.numbers.tolist())
+
+    def __contains__(self, name: object) -> bool:
+        try:
+            return self.netlist.derived(FaultNames).number(str(name)) in self.numbers
+        except FaultError:
+            return False
+
+    def __repr__(self) -> str:
+        shown = " ".join(self[:6]) + " ..." * (len(self) > 6)
+        return f"<FaultList of {len(self)} in {self.netlist.name}: {shown}>"
+
+    @cached_property
+    def classes(self) -> tuple[Ints, Ints]:
+        """The representatives of the equivalence classes in the list, and each fault's place among them."""
+        representative = self.netlist.derived(representatives)
+        is_present = np.zeros(len(representative), bool)
+        is_present[representative[self.numbers]] = True
+        return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[representative[self.numbers]]
+
+
+def list_faults(netlist: Netlist, *, collapse: str = "equivalence") -> FaultList:
+    """Return the netlist's faults: all with `collapse="none"`, else one of each equivalence class."""
+    check_netlist(netlist)
+    check_choice("collapse", collapse, COLLAPSE_METHODS)
+    every = netlist.derived(_every_fault)
+    return every if collapse == "none" else FaultList(netlist, every.classes[0])
+
+
+def as_fault_list(netlist: Netlist, faults: Iterable[str] | None) -> FaultList:
+    """Return the named faults, each once and in the order given, or all faults for None."""
+    if faults is None:
+        return netlist.derived(_every_fault)
+    if isinstance(faults, FaultList) and faults.netlist is netlist:
+        return faults
+    names = [faults] if isinstance(faults, str) else faults
+    numbers = dict.fromkeys(map(netlist.derived(FaultNames).number, names))
+    return FaultList(netlist, np.fromiter(numbers, np.int64))
+
+
+def _every_fault(netlist: Netlist) -> FaultList:
+    return FaultList(netlist, np.arange(2 * len(netlist.derived(Lines))))

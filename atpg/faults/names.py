@@ -1,0 +1,116 @@
+"""Fault names, and reading them back.
+
+`n5/0` is a stem, `n5->n9/1` the branch into the gate that drives n9, `n5->n9:2/1` the same at operand 2
+where n5 feeds that gate more than once, and `n5->OUTPUT/1` the branch into a port.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from atpg.errors import FaultError, excerpt, suggestion
+from atpg.faults.lines import STEM, Lines
+from atpg.netlist.model import Netlist
+from atpg.quoting import QUOTED, quote, unquote
+
+_PORT = "OUTPUT"
+_AMBIGUOUS_NET = re.compile(r'->|[\s",#]|^\*')
+_AMBIGUOUS_GATE = re.compile(rf"{_AMBIGUOUS_NET.pattern}|:\d+$|^(?i:{_PORT})$")
+_STUCK_AT = re.compile(r"(?P<line>.*?\S)(?:\s*/\s*|\s+s-?a-?)(?P<value>[01])", re.IGNORECASE)
+_BRANCH = re.compile(
+    rf'(?P<net>{QUOTED}|[^"]+?)\s*(?:->|,)\s*(?P<sink>{QUOTED}|[^"]+?)(?::(?P<place>[0-9]{{1,9}}))?'
+)
+_MOST_BRANCHES_SHOWN = 6
+
+
+class FaultNames:
+    """Get it through `netlist.derived(FaultNames)`."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self._netlist = netlist
+        self._lines = netlist.derived(Lines)
+        self._last_branches: tuple[int, dict[str, int], list[str]] = (-1, {}, [])
+
+    def name(self, fault: int) -> str:
+        return f"{self.line_name(fault >> 1)}/{fault & 1}"
+
+    def names(self, faults: Iterable[int]) -> list[str]:
+        return [self.name(int(fault)) for fault in faults]
+
+    def line_name(self, line: int) -> str:
+        net = int(self._lines.net[line])
+        stem = _spelled(self._netlist.nets[net], _AMBIGUOUS_NET)
+        if self._lines.sink[line] == STEM:
+            return stem
+        return f"{stem}->{self._sinks(net)[1][line - self._lines.of_stem[net] - 1]}"
+
+    def number(self, name: str) -> int:
+        """Return the fault that a name stands for, in any of its accepted spellings."""
+        stuck = _STUCK_AT.fullmatch(name.strip()) if isinstance(name, str) else None
+        if stuck is None:
+            raise FaultError(
+                f"cannot read the fault {excerpt(str(name))}; write n5/0 for a stem, or n5,n9/1 for the "
+                "branch into n9 (a shell needs quotes around n5->n9/1)"
+            )
+        try:
+            return 2 * self.line_number(stuck["line"]) + int(stuck["value"])
+        except FaultError as error:
+            raise FaultError(f"unknown fault {excerpt(name.strip())}: {error.cause}") from None
+
+    def line_number(self, name: str) -> int:
+        branch = _BRANCH.fullmatch(name)
+        nets = self._netlist.net_numbers
+        if branch is None or (name in nets and unquote(branch["net"]) not in nets):
+            return int(self._lines.of_stem[self._net(unquote(name))])
+        net = self._net(unquote(branch["net"]))
+        lines, spellings = self._sinks(net)
+        sink = branch["sink"]
+        spelled = _PORT if sink.upper() == _PORT else _spelled(unquote(sink), _AMBIGUOUS_GATE)
+        place = f":{int(branch['place'])}" if branch["place"] else ""
+        # The second is a gate whose name needs quotes and was typed without.
+        for candidate in (spelled + place, quote(sink + place)):
+            if candidate in lines:
+                return lines[candidate]
+        shown = ", ".join(spellings[:_MOST_BRANCHES_SHOWN]) + ", ..." * (
+            len(spellings) > _MOST_BRANCHES_SHOWN
+        )
+        raise FaultError(f"net {self._netlist.nets[net]!r} feeds {shown or 'nothing'}")
+
+    def _net(self, name: str) -> int:
+        netlist = self._netlist
+        if name not in netlist.net_numbers:
+            raise FaultError(f"{netlist.name} has no net {excerpt(name)}{suggestion(name, netlist.nets)}")
+        return netlist.net_numbers[name]
+
+    def _sinks(self, net: int) -> tuple[dict[str, int], list[str]]:
+        """Return the line behind each accepted spelling of a net's sinks, and the sinks' own spellings.
+
+        Lists name one net's branches in a row, so remembering the last net keeps them linear.
+        """
+        last = self._last_branches
+        if last[0] == net:
+            return last[1:]
+        netlist = self._netlist
+        sinks = netlist.fanout[netlist.fanout_start[net] : netlist.fanout_start[net + 1]].tolist()
+        places: list[tuple[str, int]] = []
+        listings = 0
+        for sink in sinks:
+            if sink < len(netlist.fanin):
+                gate = netlist.pin_gates[sink]
+                operand = sink - int(netlist.fanin_start[gate]) + 1
+                places.append((_spelled(netlist.nets[gate], _AMBIGUOUS_GATE), operand))
+            else:
+                listings += 1
+                places.append((_PORT, listings))
+        uses = Counter(target for target, _ in places)
+        lines, spellings = {}, []
+        for sink, (target, place) in zip(sinks, places, strict=True):
+            is_plain = place == 1 if target == _PORT else uses[target] == 1
+            spellings.append(target if is_plain else f"{target}:{place}")
+            lines[spellings[-1]] = lines[f"{target}:{place}"] = int(self._lines.of_sink[sink])
+        self._last_branches = (net, lines, spellings)
+        return lines, spellings
+
+
+def _spelled(name: str, ambiguous: re.Pattern[str]) -> str:
+    return quote(name) if ambiguous.search(name) else name

@@ -1,0 +1,1 @@
+"""One module per file format. Nothing else touches a file's syntax."""

@@ -1,0 +1,1 @@
+"""The netlist, its builder and its views."""

@@ -1,0 +1,192 @@
+"""Builds a netlist from statements in any order, and refuses what is no circuit."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+
+from atpg.arrays import starts_of
+from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
+from atpg.netlist.gates import FLIP_FLOPS, MAX_LUT_INPUTS, OPERAND_COUNTS, Kind
+from atpg.netlist.model import Netlist
+from atpg.netlist.truth_tables import tautology
+
+_GATE_KINDS = {kind.name: kind for kind in Kind if kind not in (Kind.INPUT, Kind.UNKNOWN)}
+_MOST_NAMES_SHOWN = 12
+
+
+class NetlistBuilder:
+    """Collects inputs, gates and outputs. A net may be used before the statement that drives it.
+
+    `path` and the `line` of each statement only serve to say where an error is.
+    """
+
+    def __init__(self, name: str = "circuit", *, path: StrPath | None = None) -> None:
+        self._name = name
+        self._path = path
+        self._numbers: dict[str, int] = {}
+        self._kinds: list[Kind] = []
+        self._operands: list[Sequence[str]] = []
+        self._lines: list[int | None] = []
+        self._tables: dict[int, int] = {}
+        self._outputs: list[tuple[str, int | None]] = []
+
+    def __contains__(self, net: object) -> bool:
+        """Whether something drives this net yet."""
+        return net in self._numbers
+
+    def add_input(self, net: str, *, line: int | None = None) -> str:
+        """Add a primary input, and return its name."""
+        return self._drive(net, Kind.INPUT, (), line)
+
+    def add_output(self, net: str, *, line: int | None = None) -> str:
+        """Make a net the next primary output, and return its name."""
+        self._outputs.append((net, line))
+        return net
+
+    def add_gate(
+        self,
+        net: str,
+        kind: str,
+        operands: Iterable[str],
+        *,
+        table: int | None = None,
+        line: int | None = None,
+    ) -> str:
+        """Add a gate or flip-flop that drives `net`, and return that name. A `"LUT"` takes a `table`."""
+        known = _GATE_KINDS.get(kind) or _GATE_KINDS.get(str(kind).upper())
+        if known is None:
+            hint = suggestion(str(kind), _GATE_KINDS) or f"; the gates are {', '.join(_GATE_KINDS)}"
+            raise self._error(f"unknown gate {excerpt(str(kind))}{hint}", line)
+        if isinstance(operands, str):
+            raise self._error(f"give the operands of {net!r} as a list of names, not as one text", line)
+        operands = tuple(operands)
+        if known is Kind.LUT or table is not None:
+            self._check_table(net, known, len(operands), table, line)
+        elif len(operands) != OPERAND_COUNTS.get(known, len(operands) or 1):
+            wanted = OPERAND_COUNTS.get(known, "at least 1")
+            noun = "operand" if wanted in (1, "at least 1") else "operands"
+            raise self._error(f"{known.name} takes {wanted} {noun}, but {net!r} has {len(operands)}", line)
+        self._drive(net, known, operands, line)
+        if table is not None:
+            self._tables[self._numbers[net]] = table
+        return net
+
+    def build(self) -> Netlist:
+        """Check the whole circuit, and return it."""
+        if not self._outputs and not any(kind in FLIP_FLOPS for kind in self._kinds):
+            last_line = self._lines[-1] if self._lines else None
+            raise self._error("the netlist has no outputs; declare one, as in OUTPUT(y)", last_line)
+        numbers, kinds = dict(self._numbers), list(self._kinds)
+        fanins = [[numbers.setdefault(name, len(numbers)) for name in names] for names in self._operands]
+        outputs = [numbers.setdefault(name, len(numbers)) for name, _ in self._outputs]
+        names = list(numbers)
+        undriven = len(names) - len(kinds)
+        kinds += [Kind.UNKNOWN] * undriven
+        fanins += [[]] * undriven
+        order = self._topological_order(names, kinds, fanins)
+        if undriven:
+            self._report_undriven(names, kinds, fanins, outputs, order)
+        renumbered = np.empty(len(order), np.int64)
+        renumbered[order] = np.arange(len(order))
+        fanins = [fanins[net] for net in order]
+        return Netlist(
+            name=self._name,
+            nets=tuple(names[net] for net in order),
+            kinds=np.array(kinds, np.uint8)[order],
+            fanin_start=starts_of(np.fromiter(map(len, fanins), np.int64)),
+            fanin=renumbered[np.fromiter(chain.from_iterable(fanins), np.int64)],
+            output_nets=renumbered[np.array(outputs, np.int64)],
+            lut_tables={int(renumbered[net]): table for net, table in self._tables.items()},
+        )
+
+    def _error(self, cause: str, line: int | None) -> NetlistError:
+        return NetlistError(cause, self._path, line)
+
+    def _drive(self, net: str, kind: Kind, operands: Sequence[str], line: int | None) -> str:
+        if not isinstance(net, str) or not net or "\n" in net or "\r" in net:
+            raise self._error(f"a net's name must be one line of text, not {net!r}", line)
+        if net in self._numbers:
+            first = self._numbers[net]
+            driver = "as an input" if self._kinds[first] is Kind.INPUT else f"by {self._kinds[first].name}"
+            where = f" on line {self._lines[first]}" if self._lines[first] else ""
+            raise self._error(f"net {excerpt(net)} is driven twice: first {driver}{where}; rename one", line)
+        self._numbers[net] = len(self._kinds)
+        self._kinds.append(kind)
+        self._operands.append(operands)
+        self._lines.append(line)
+        return net
+
+    def _check_table(self, net: str, kind: Kind, size: int, table: int | None, line: int | None) -> None:
+        if kind is not Kind.LUT:
+            raise self._error(f"{kind.name} takes no truth table; only LUT does", line)
+        if not isinstance(table, int):
+            raise self._error(f"LUT {net!r} needs a truth table, as in LUT 0x8 (a, b)", line)
+        if size > MAX_LUT_INPUTS:
+            raise self._error(f"LUT takes at most {MAX_LUT_INPUTS} operands, but {net!r} has {size}", line)
+        if not 0 <= table <= tautology(size):
+            raise self._error(
+                f"the table of LUT {net!r} exceeds the {1 << size} bits of {size} operands", line
+            )
+
+    def _topological_order(self, names: list[str], kinds: list[Kind], fanins: list[list[int]]) -> list[int]:
+        """Depth first from each gate in turn, so a file that is in order stays in its order."""
+        unseen, on_path, placed = range(3)
+        order = [net for net, kind in enumerate(kinds) if kind is Kind.INPUT]
+        order += [net for net, kind in enumerate(kinds) if kind in FLIP_FLOPS]
+        state = [unseen] * len(kinds)
+        for net in order:
+            state[net] = placed
+        for root in range(len(kinds)):
+            if state[root] != unseen:
+                continue
+            state[root] = on_path
+            path = [(root, iter(fanins[root]))]
+            while path:
+                net, sources = path[-1]
+                for source in sources:
+                    if state[source] == unseen:
+                        state[source] = on_path
+                        path.append((source, iter(fanins[source])))
+                        break
+                    if state[source] == on_path:
+                        nets = [step for step, _ in path]
+                        loop = [names[step] for step in (source, *reversed(nets[nets.index(source) :]))]
+                        raise self._loop_error(loop, self._lines[source])
+                else:
+                    state[net] = placed
+                    order.append(net)
+                    path.pop()
+        return order
+
+    def _loop_error(self, loop: list[str], line: int | None) -> NetlistError:
+        if len(loop) > _MOST_NAMES_SHOWN:
+            half = _MOST_NAMES_SHOWN // 2
+            loop = [*loop[:half], f"({len(loop) - 2 * half} more)", *loop[-half:]]
+        return self._error(f"combinational loop {' -> '.join(loop)}; break it with a flip-flop", line)
+
+    def _report_undriven(
+        self,
+        names: list[str],
+        kinds: list[Kind],
+        fanins: list[list[int]],
+        outputs: list[int],
+        order: list[int],
+    ) -> None:
+        """An undriven net is an error where it reaches an output or a flip-flop, and else a warning."""
+        observed = set(outputs).union(*(fanins[net] for net in order if kinds[net] in FLIP_FLOPS))
+        for net in reversed(order):
+            if net in observed:
+                observed.update(fanins[net])
+        first_use: dict[str, int | None] = dict(reversed(self._outputs))
+        for operands, line in zip(reversed(self._operands), reversed(self._lines), strict=True):
+            first_use.update(dict.fromkeys(operands, line))
+        undriven = range(len(self._kinds), len(names))
+        for net in undriven:
+            if net in observed:
+                name = str(names[net])
+                hint = suggestion(name, self._numbers) or "; declare it as an input, or drive it"
+                raise self._error(f"nothing drives net {excerpt(name)}{hint}", first_use[names[net]])
+        name = names[undriven[0]]
+        others = f" (and {len(undriven) - 1} more such nets)" if len(undriven) > 1 else ""
+        warn(f"nothing drives net {name!r}, but it reaches no output{others}", self._path, first_use[name])

@@ -1,0 +1,177 @@
+"""The netlist.
+
+Every net has one driver, so a net and the gate that drives it share a number. Nets are numbered with the
+primary inputs first, then the flip-flops, both in file order, then the rest in topological order.
+
+A *pin* is an index into `fanin`. A *sink* is a pin, or `len(fanin)` plus the index of a primary output.
+A *column* is a place in a pattern: the ports, then the flip-flops, which are all seen as scanned.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from atpg.arrays import Bytes, Ints, owners_of, read_only, starts_of
+from atpg.errors import NetlistError, OptionError, excerpt, suggestion
+from atpg.netlist.gates import CONSTANTS, FIXED_TABLES, FLIP_FLOPS, Kind
+
+_Derived = TypeVar("_Derived")
+
+
+class Gate(NamedTuple):
+    """What drives a net: a kind such as `"NAND"`, the operand nets, and a truth table where it has one."""
+
+    name: str
+    kind: str
+    operands: tuple[str, ...]
+    table: int | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Netlist:
+    """A checked, read-only circuit. Get one from `read_netlist`, `NetlistBuilder` or `atpg.circuits`."""
+
+    name: str
+    nets: tuple[str, ...]
+    kinds: Bytes
+    fanin_start: Ints
+    fanin: Ints
+    output_nets: Ints
+    lut_tables: Mapping[int, int]
+    file_sha256: str | None = None
+    _derived: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for array in (self.kinds, self.fanin_start, self.fanin, self.output_nets):
+            array.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<Netlist {self.name}: {len(self.inputs)} inputs, {len(self.outputs)} outputs, "
+            f"{len(self.flip_flops)} flip-flops, {self.gate_count} gates>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out all that is derived: it is large, and part of it lives in the kernel."""
+        return {part.name: getattr(self, part.name) for part in fields(self) if part.init}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _derived={})
+        self.__post_init__()
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        return self.nets[: np.count_nonzero(self.kinds == Kind.INPUT)]
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self.nets[net] for net in self.output_nets.tolist())
+
+    @cached_property
+    def flip_flops(self) -> tuple[str, ...]:
+        return self.nets[len(self.inputs) :][: np.count_nonzero(np.isin(self.kinds, FLIP_FLOPS))]
+
+    @cached_property
+    def input_columns(self) -> tuple[str, ...]:
+        return self.inputs + self.flip_flops
+
+    @cached_property
+    def output_columns(self) -> tuple[str, ...]:
+        return self.outputs + self.flip_flops
+
+    @cached_property
+    def gate_counts(self) -> Mapping[str, int]:
+        """How many logic gates there are of each kind, most frequent first."""
+        counts = Counter(self.kinds[len(self.input_columns) :].tolist()).most_common()
+        return {Kind(kind).name: count for kind, count in counts if kind not in (*CONSTANTS, Kind.UNKNOWN)}
+
+    @property
+    def gate_count(self) -> int:
+        return sum(self.gate_counts.values())
+
+    @cached_property
+    def depth(self) -> int:
+        """The most gates on a path from an input or flip-flop."""
+        start, fanin = self.fanin_start.tolist(), self.fanin.tolist()
+        level = [0] * len(self.nets)
+        for net in range(len(self.input_columns), len(self.nets)):
+            level[net] = 1 + max(map(level.__getitem__, fanin[start[net] : start[net + 1]]), default=-1)
+        return max(level)
+
+    @cached_property
+    def sha256(self) -> str:
+        """The hash of the file that the netlist was read from, or else of its structure."""
+        if self.file_sha256:
+            return self.file_sha256
+        arrays = (self.kinds, self.fanin_start, self.fanin, self.output_nets)
+        tables = {net: hex(table) for net, table in self.lut_tables.items()}
+        return hashlib.sha256(ascii((self.nets, [a.tolist() for a in arrays], tables)).encode()).hexdigest()
+
+    def gate(self, name: str) -> Gate:
+        """Return what drives the net of this name."""
+        if name not in self.net_numbers:
+            raise NetlistError(f"{self.name} has no net {excerpt(name)}{suggestion(name, self.nets)}")
+        net = self.net_numbers[name]
+        operands = tuple(self.nets[source] for source in self.operands(net))
+        return Gate(name, Kind(self.kinds[net]).name, operands, self.table(net))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the `netlist` block of a JSON result."""
+        return {
+            "name": self.name,
+            "sha256": self.sha256,
+            "inputs": len(self.inputs),
+            "outputs": len(self.outputs),
+            "flip_flops": len(self.flip_flops),
+            "gates": self.gate_count,
+        }
+
+    # What follows serves the other packages, and speaks in numbers.
+
+    @cached_property
+    def net_numbers(self) -> Mapping[str, int]:
+        return {name: net for net, name in enumerate(self.nets)}
+
+    @cached_property
+    def pin_gates(self) -> Ints:
+        return read_only(owners_of(self.fanin_start))
+
+    @cached_property
+    def sink_nets(self) -> Ints:
+        return read_only(np.concatenate([self.fanin, self.output_nets]))
+
+    @cached_property
+    def fanout(self) -> Ints:
+        """The sinks, grouped by net; `fanout_start` says where each group starts."""
+        return read_only(np.argsort(self.sink_nets, kind="stable"))
+
+    @cached_property
+    def fanout_start(self) -> Ints:
+        return read_only(starts_of(np.bincount(self.sink_nets, minlength=len(self.nets))))
+
+    @cached_property
+    def table_gates(self) -> Ints:
+        """The gates and flip-flops that a truth table describes."""
+        return read_only(np.flatnonzero(np.isin(self.kinds, [*FIXED_TABLES, Kind.LUT])))
+
+    def operands(self, net: int) -> list[int]:
+        return cast(list[int], self.fanin[self.fanin_start[net] : self.fanin_start[net + 1]].tolist())
+
+    def table(self, net: int) -> int | None:
+        return self.lut_tables.get(net, FIXED_TABLES.get(Kind(self.kinds[net])))
+
+    def derived(self, derive: Callable[["Netlist"], _Derived]) -> _Derived:
+        """Return `derive(self)`, computed once for the life of the netlist."""
+        if derive not in self._derived:
+            self._derived.setdefault(derive, derive(self))
+        return cast(_Derived, self._derived[derive])
+
+
+def check_netlist(netlist: object) -> None:
+    if not isinstance(netlist, Netlist):
+        raise OptionError(f"expected a Netlist, not {type(netlist).__name__}; atpg.read_netlist reads one")
