@@ -1,2 +1,20 @@
 cmake_minimum_required(VERSION 3.18...4.0)
 project(atpg_kernel LANGUAGES CXX)
+
+option(ATPG_WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+# NOMINSIZE: nanobind's default of -Os would undo the inlining that the hot loops rely on.
+nanobind_add_module(_kernel NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
+target_link_libraries(_kernel PRIVATE Threads::Threads)
+target_compile_options(_kernel PRIVATE -Wall -Wextra -Wshadow $<$<BOOL:${ATPG_WARNINGS_AS_ERRORS}>:-Werror>)
+
+install(TARGETS _kernel LIBRARY DESTINATION atpg)

@@ -1,0 +1,7 @@
+#include "bindings.hpp"
+
+namespace atpg {
+
+void bind_sequential(nb::module_&) {}
+
+}  // namespace atpg

@@ -1,0 +1,7 @@
+#include "bindings.hpp"
+
+namespace atpg {
+
+void bind_signatures(nb::module_&) {}
+
+}  // namespace atpg

@@ -1,0 +1,84 @@
+#include "circuit.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <stdexcept>
+
+namespace atpg {
+
+void require(bool condition, const char* message) {
+    if (!condition) throw std::invalid_argument(message);
+}
+
+Circuit::Circuit(std::span<const uint8_t> operations, std::span<const int64_t> fanin_start,
+                 std::span<const int64_t> fanin, std::span<const int64_t> inputs,
+                 std::span<const int64_t> outputs) {
+    // The search keeps three variables a node, and packs a variable with a tag into 32 bits.
+    require(operations.size() + fanin.size() < (1u << 26), "the circuit is too large");
+    require(fanin_start.size() == operations.size() + 1 && fanin_start.front() == 0 &&
+                fanin_start.back() == int64_t(fanin.size()) && std::is_sorted(fanin_start.begin(), fanin_start.end()),
+            "fanin_start does not partition fanin");
+    for (Node node = 0; node < operations.size(); ++node) {
+        require(operations[node] <= uint8_t(Operation::Xor), "unknown operation");
+        const Operation operation{operations[node]};
+        const int64_t width = fanin_start[node + 1] - fanin_start[node];
+        require(operation == Operation::And ? width <= kMaxFanin : width == (operation == Operation::Xor ? 2 : 0),
+                "wrong number of inputs");
+        for (int64_t literal : fanin.subspan(fanin_start[node], width))
+            require(literal >= 0 && literal < 2 * int64_t(node), "nodes are not in topological order");
+        operations_.push_back(operation);
+        site_nodes_.insert(site_nodes_.end(), width + 1, node);
+        has_unknowns_ |= operation == Operation::Unknown;
+    }
+    fanin_start_.assign(fanin_start.begin(), fanin_start.end());
+    fanin_.assign(fanin.begin(), fanin.end());
+    index_readers();
+    index_regions();
+
+    columns_.assign(size(), kNone);
+    inputs_ = index_columns(inputs);
+    for (Node node = 0; node < size(); ++node)
+        require((operation(node) == Operation::Input) == (columns_[node] != kNone), "inputs and columns differ");
+    outputs_ = index_columns(outputs);
+    is_output_.assign(size(), false);
+    for (Node node : outputs_) {
+        require(readers(node).empty(), "an output has readers");
+        is_output_[node] = true;
+    }
+}
+
+void Circuit::index_readers() {
+    reader_start_.assign(size() + 1, 0);
+    for (Literal literal : fanin_) ++reader_start_[node_of(literal) + 1];
+    std::partial_sum(reader_start_.begin(), reader_start_.end(), reader_start_.begin());
+    std::vector<uint32_t> next = reader_start_;
+    readers_.resize(fanin_.size());
+    pins_at_reader_.resize(size());
+    for (Node node = 0; node < size(); ++node) {
+        uint8_t pin = 0;
+        for (Literal literal : fanin(node)) {
+            readers_[next[node_of(literal)]++] = {node, is_inverted(literal), operation(node) == Operation::Xor};
+            pins_at_reader_[node_of(literal)] = pin++;
+        }
+    }
+}
+
+void Circuit::index_regions() {
+    stems_.resize(size());
+    for (Node node = size(); node-- > 0;) {
+        const bool is_stem = readers(node).size() != 1;
+        stems_[node] = is_stem ? node : stems_[readers(node)[0].node];
+        require(is_stem || stems_[node] == stems_[node + 1], "a fan-out-free region is not contiguous");
+    }
+}
+
+std::vector<Node> Circuit::index_columns(std::span<const int64_t> nodes) {
+    uint32_t column = 0;
+    for (int64_t node : nodes) {
+        require(node >= 0 && node < size() && columns_[node] == kNone, "a column's node is missing or repeated");
+        columns_[node] = column++;
+    }
+    return {nodes.begin(), nodes.end()};
+}
+
+}  // namespace atpg

@@ -1,0 +1,101 @@
+// The circuit that every loop of the kernel runs on: AND and two-input XOR nodes, with inversions on the edges.
+//
+// A literal is 2 * node, plus 1 where inverted. Nodes are in topological order, and the nodes of a fan-out-free
+// region are in a row, its stem last. An output is a node that nothing reads.
+//
+// Fault sites are numbered node by node: first its input edges, then its output. Fault 2 * site + value holds
+// that site at that value; on an edge, that is the value after the inversion.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace atpg {
+
+using Node = uint32_t;
+using Literal = uint32_t;
+using Word = uint64_t;
+
+constexpr uint32_t kNone = UINT32_MAX;
+// Wider gates arrive as trees, so a loop over the other inputs of a gate is always short.
+constexpr uint32_t kMaxFanin = 8;
+
+enum class Operation : uint8_t { Input, Unknown, And, Xor };
+
+constexpr Node node_of(Literal literal) { return literal >> 1; }
+constexpr bool is_inverted(Literal literal) { return literal & 1; }
+// The literal that is true when the node has this value.
+constexpr Literal literal_for(Node node, bool value) { return 2 * node + !value; }
+
+// One edge, seen from its source.
+struct Reader {
+    Node node : 30;
+    uint32_t inverted : 1;
+    uint32_t is_xor : 1;
+};
+
+struct Fault {
+    Node node;
+    uint32_t pin;  // the place among the node's inputs, or kNone for its output
+    bool stuck_at;
+};
+
+// Throws std::invalid_argument unless the condition holds.
+void require(bool condition, const char* message);
+
+class Circuit {
+public:
+    Circuit(std::span<const uint8_t> operations, std::span<const int64_t> fanin_start,
+            std::span<const int64_t> fanin, std::span<const int64_t> inputs, std::span<const int64_t> outputs);
+
+    uint32_t size() const { return uint32_t(operations_.size()); }
+    Operation operation(Node node) const { return operations_[node]; }
+    bool is_gate(Node node) const { return operations_[node] >= Operation::And; }
+    bool has_unknowns() const { return has_unknowns_; }
+
+    std::span<const Literal> fanin(Node node) const {
+        return {fanin_.data() + fanin_start_[node], fanin_.data() + fanin_start_[node + 1]};
+    }
+    std::span<const Reader> readers(Node node) const {
+        return {readers_.data() + reader_start_[node], readers_.data() + reader_start_[node + 1]};
+    }
+
+    std::span<const Node> inputs() const { return inputs_; }
+    std::span<const Node> outputs() const { return outputs_; }
+    bool is_output(Node node) const { return is_output_[node]; }
+    // The place of an input or output node in a pattern.
+    uint32_t column(Node node) const { return columns_[node]; }
+
+    Node stem(Node node) const { return stems_[node]; }
+    // For a node that is no stem: which input of its only reader it is.
+    uint32_t pin_at_reader(Node node) const { return pins_at_reader_[node]; }
+
+    // Decodes a fault number, and throws if there is no such fault.
+    Fault fault(int64_t number) const {
+        if (number < 0 || uint64_t(number >> 1) >= site_nodes_.size()) require(false, "no such fault");
+        const uint32_t site = uint32_t(number >> 1);
+        const Node node = site_nodes_[site];
+        const uint32_t edge = site - node;
+        return {node, edge == fanin_start_[node + 1] ? kNone : edge - fanin_start_[node], bool(number & 1)};
+    }
+    // The literal that must be true for the fault to change its site.
+    Literal activation(const Fault& fault) const {
+        return (fault.pin == kNone ? 2 * fault.node : fanin(fault.node)[fault.pin]) ^ Literal(fault.stuck_at);
+    }
+
+private:
+    void index_readers();
+    void index_regions();
+    std::vector<Node> index_columns(std::span<const int64_t> nodes);
+
+    std::vector<Operation> operations_;
+    std::vector<uint32_t> fanin_start_, reader_start_, columns_;
+    std::vector<Literal> fanin_;
+    std::vector<Reader> readers_;
+    std::vector<Node> inputs_, outputs_, stems_, site_nodes_;
+    std::vector<uint8_t> is_output_, pins_at_reader_;
+    bool has_unknowns_ = false;
+};
+
+}  // namespace atpg
