@@ -1,0 +1,1 @@
+"""Logic and fault simulation, and the patterns and results that go with them."""

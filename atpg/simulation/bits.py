@@ -1,0 +1,146 @@
+"""Rows of bits, packed for the kernel.
+
+A plane is uint64[words, columns]: row r is bit r % 64 of word r // 64. Spare bits in the last word are 0.
+Unpacked, a row is uint8[columns] of 0, 1 and X.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bytes, Ints, Words
+
+X = 2
+
+_BITS_PER_BATCH = 1 << 24
+_CHARACTERS = np.frombuffer(b"01X", np.uint8)
+_VALUES = bytes.maketrans(b"01Xx", bytes([0, 1, X, X]))
+
+
+def words_for(rows: int) -> int:
+    return -(-rows // 64)
+
+
+class BitSource(Protocol):
+    """Rows that need not all be in memory at once."""
+
+    @property
+    def count(self) -> int: ...
+    @property
+    def width(self) -> int: ...
+    def words(self, start: int, stop: int) -> "Bits":
+        """Return rows `64 * start` up to `64 * stop`, or up to the last."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Bits:
+    ones: Words
+    unknown: Words | None  # None where no bit is X
+    count: int
+
+    @staticmethod
+    def of_planes(ones: Words, unknown: Words, count: int) -> "Bits":
+        return Bits(ones, unknown if unknown.any() else None, count)
+
+    @staticmethod
+    def of_rows(rows: Bytes | Sequence[Bytes], width: int) -> "Bits":
+        matrix = np.ascontiguousarray(rows, np.uint8).reshape(len(rows), width)
+        return Bits.of_planes(*_kernel.pack(matrix), len(matrix))
+
+    @staticmethod
+    def of_texts(rows: Sequence[str], width: int) -> "Bits":
+        """The rows must hold `width` characters each, all of them 0, 1, X or x."""
+        values = np.frombuffer("".join(rows).encode().translate(_VALUES), np.uint8)
+        return Bits.of_rows(values.reshape(len(rows), width), width)
+
+    @staticmethod
+    def joined(parts: Sequence["Bits"], width: int) -> "Bits":
+        parts = [part for part in parts if part.count]
+        if not parts:
+            return Bits.of_rows([], width)
+        if any(part.count % 64 for part in parts[:-1]):
+            return Bits.of_rows(np.concatenate([part.rows() for part in parts]), width)
+        ones = np.concatenate([part.ones for part in parts])
+        count = sum(part.count for part in parts)
+        if all(part.unknown is None for part in parts):
+            return Bits(ones, None, count)
+        return Bits(ones, np.concatenate([part.unknown_plane() for part in parts]), count)
+
+    @property
+    def width(self) -> int:
+        return int(self.ones.shape[1])
+
+    def unknown_plane(self) -> Words:
+        return np.zeros_like(self.ones) if self.unknown is None else self.unknown
+
+    def words(self, start: int, stop: int) -> "Bits":
+        unknown = None if self.unknown is None else self.unknown[start:stop]
+        return Bits(self.ones[start:stop], unknown, max(0, min(self.count, 64 * stop) - 64 * start))
+
+    def row(self, index: int) -> Bytes:
+        word, shift = divmod(int(index), 64)
+        row: Bytes = (self.ones[word] >> shift).astype(np.uint8) & 1
+        if self.unknown is not None:
+            row |= ((self.unknown[word] >> shift).astype(np.uint8) & 1) * np.uint8(X)
+        return row
+
+    def rows(self) -> Bytes:
+        rows = _unpacked(self.ones)[: self.count]
+        if self.unknown is not None:
+            rows |= _unpacked(self.unknown)[: self.count] * np.uint8(X)
+        return rows
+
+    def select(self, indices: Ints) -> "Bits":
+        """Return these rows, in this order."""
+        step = 64 * batch_words(self.width)
+        batches = (indices[start : start + step].tolist() for start in range(0, len(indices), step))
+        return Bits.joined(
+            [Bits.of_rows(list(map(self.row, batch)), self.width) for batch in batches], self.width
+        )
+
+    def texts(self) -> list[str]:
+        text = _CHARACTERS[self.rows()].tobytes().decode()
+        return [text[row * self.width : (row + 1) * self.width] for row in range(self.count)]
+
+
+@dataclass(frozen=True)
+class RandomBits:
+    """Uniform random rows, made when asked for. A longer run from one seed starts with the shorter."""
+
+    count: int
+    width: int
+    seed: int | tuple[int, ...]
+
+    def words(self, start: int, stop: int) -> Bits:
+        count = max(0, min(self.count, 64 * stop) - 64 * start)
+        # Raw words, because NumPy keeps only those the same from release to release.
+        generator = np.random.PCG64(self.seed).advance(start * self.width)
+        ones = np.asarray(generator.random_raw((words_for(count), self.width)))
+        if count % 64:
+            ones[-1] &= np.uint64((1 << count % 64) - 1)
+        return Bits(ones, None, count)
+
+
+def whole(source: BitSource) -> Bits:
+    return source.words(0, words_for(source.count))
+
+
+def batch_words(width: int) -> int:
+    """How many words of rows to unpack at a time."""
+    return max(1, _BITS_PER_BATCH // (64 * max(width, 1)))
+
+
+def batches(source: BitSource, words: int) -> Iterator[tuple[int, Bits]]:
+    """Yield the rows so many words at a time, each batch with the index of its first row."""
+    for start in range(0, words_for(source.count), words):
+        yield 64 * start, source.words(start, start + words)
+
+
+def _unpacked(plane: Words) -> Bytes:
+    words, width = plane.shape
+    by_byte = np.ascontiguousarray(plane, "<u8").view(np.uint8).reshape(words, width, 8).transpose(0, 2, 1)
+    return np.unpackbits(np.ascontiguousarray(by_byte), axis=1, bitorder="little").reshape(64 * words, width)

@@ -1,0 +1,159 @@
+"""The result of generating, grading or compacting."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from atpg._version import __version__
+from atpg.arrays import Bytes, Ints
+from atpg.errors import FaultError, check_choice, excerpt
+from atpg.faults.equivalence import representatives
+from atpg.faults.lists import FaultList
+from atpg.faults.names import FaultNames
+from atpg.netlist.model import Netlist
+from atpg.simulation.coverage import DETECTED, STATUSES, Coverage, Status, has_no_test, percent
+from atpg.simulation.patterns import Patterns
+from atpg.simulation.responses import Mismatch, ResponseCheck
+
+SCHEMA = 1
+
+
+def json_head(command: str, netlist: Netlist, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that the JSON of every command on a netlist starts with."""
+    return {
+        "schema": SCHEMA,
+        "command": command,
+        "version": __version__,
+        "options": dict(options),
+        "netlist": netlist.to_dict(),
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Patterns, and what simulating them showed of each fault. The keys of the JSON are attributes."""
+
+    command: str
+    options: Mapping[str, Any]
+    patterns: Patterns
+    seconds: float
+    #: Why generation ended early: "time limit", "pattern limit" or "interrupt".
+    stopped: str | None = None
+    #: Faults of which no two share a test, where they were looked for.
+    independent_faults: tuple[str, ...] | None = None
+    #: Whether no subset of the given patterns is smaller, where that was looked into.
+    optimal: bool | None = None
+
+    # The arrays have one entry for each class of `fault_list.classes`.
+    fault_list: FaultList
+    first_detections: Ints
+    unless_detected: Bytes  # the status of a class that no pattern detects
+    response_check: ResponseCheck | None = None
+
+    schema = SCHEMA
+    version = __version__
+
+    def __post_init__(self) -> None:
+        contradicted = (self.first_detections >= 0) & has_no_test(self.unless_detected)
+        assert not contradicted.any(), "a pattern detects a fault that was proved to have no test"
+
+    def __repr__(self) -> str:
+        counts = self.collapsed
+        return (
+            f"<Result of {self.command} on {self.netlist.name}: {len(self.patterns)} patterns, "
+            f"{percent(counts.detected, counts.total - counts.redundant)} test coverage>"
+        )
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.fault_list.netlist
+
+    @cached_property
+    def class_statuses(self) -> Bytes:
+        """Only simulation makes a fault detected."""
+        return np.where(self.first_detections >= 0, DETECTED, self.unless_detected).astype(np.uint8)
+
+    @cached_property
+    def collapsed(self) -> Coverage:
+        """The counts over equivalence classes."""
+        return Coverage.of_statuses(self.class_statuses)
+
+    @cached_property
+    def uncollapsed(self) -> Coverage:
+        """The counts over all faults."""
+        return Coverage.of_statuses(self.class_statuses[self.fault_list.classes[1]])
+
+    @property
+    def lower_bound(self) -> int | None:
+        """No set with the same coverage has fewer patterns than this."""
+        return None if self.independent_faults is None else len(self.independent_faults)
+
+    @property
+    def minimal(self) -> bool:
+        """Whether the patterns are proved to be as few as can be."""
+        return self.lower_bound == len(self.patterns)
+
+    @property
+    def wrong_responses(self) -> int:
+        """How many patterns came with a response that the circuit does not give."""
+        return self.response_check.wrong_responses if self.response_check else 0
+
+    @property
+    def wrong_values(self) -> int:
+        return self.response_check.wrong_values if self.response_check else 0
+
+    @property
+    def mismatches(self) -> tuple[Mismatch, ...]:
+        """The first thousand wrong values."""
+        return self.response_check.mismatches if self.response_check else ()
+
+    def status(self, fault: str) -> Status:
+        return STATUSES[int(self.class_statuses[self._class_of(fault)])]
+
+    def first_detection(self, fault: str) -> int | None:
+        """Return the index in `patterns` of the first that detects the fault, or None."""
+        index = int(self.first_detections[self._class_of(fault)])
+        return index if index >= 0 else None
+
+    def faults(self, status: str | None = None, *, collapsed: bool = True) -> FaultList:
+        """Return the faults with this status, or all: one of each class, unless `collapsed` is false."""
+        classes, class_of = self.fault_list.classes
+        chosen = np.ones(len(classes), bool)
+        if status is not None:
+            check_choice("status", status, STATUSES)
+            chosen = self.class_statuses == STATUSES.index(Status(status))
+        return FaultList(
+            self.netlist, classes[chosen] if collapsed else self.fault_list.numbers[chosen[class_of]]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        document: dict[str, Any] = json_head(self.command, self.netlist, self.options) | {
+            "patterns": len(self.patterns),
+            "seconds": self.seconds,
+            "uncollapsed": self.uncollapsed.to_dict(),
+            "collapsed": self.collapsed.to_dict(),
+        }
+        if self.stopped is not None:
+            document["stopped"] = self.stopped
+        if self.independent_faults is not None:
+            names = list(self.independent_faults)
+            document |= {"lower_bound": len(names), "minimal": self.minimal, "independent_faults": names}
+        if self.optimal is not None:
+            document["optimal"] = self.optimal
+        if self.response_check is not None:
+            document |= {"wrong_responses": self.wrong_responses, "wrong_values": self.wrong_values}
+            document["mismatches"] = [dataclasses.asdict(mismatch) for mismatch in self.mismatches]
+        return document
+
+    def _class_of(self, fault: str) -> int:
+        classes = self.fault_list.classes[0]
+        representative = self.netlist.derived(representatives)[self.netlist.derived(FaultNames).number(fault)]
+        place = int(np.searchsorted(classes, representative))
+        if place == len(classes) or classes[place] != representative:
+            raise FaultError(f"{excerpt(fault)} was not among the faults of this run")
+        return place

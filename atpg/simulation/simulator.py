@@ -1,0 +1,147 @@
+"""The kernel's simulators, in terms of the netlist's own nets and faults.
+
+Long runs go to the kernel in batches, so memory stays flat, progress shows, and Ctrl-C gets through.
+"""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bools, Bytes, Ints, Words
+from atpg.errors import OptionError, check_integer
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.bits import Bits, BitSource, batches
+from atpg.simulation.compiled import Compiled
+
+NOT_DETECTED = -1
+
+_NODE_WORDS_PER_BATCH = 1 << 22
+_WORDS_PER_BLOCK = 8
+_MOST_WORDS_PER_BATCH = 1 << 12
+_MOST_THREADS = 256
+_NO_FAULTS = np.empty(0, np.int64)
+
+
+def thread_count(threads: int | None) -> int:
+    """Return the threads to use; None means every core that this process may run on."""
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    check_integer("threads", threads, 1)
+    return min(int(threads), _MOST_THREADS)
+
+
+def vector_width() -> int:
+    """Return the widest vectors that the processor runs, or what ATPG_VECTOR_WIDTH asks for."""
+    widths = _kernel.vector_widths()
+    asked = os.environ.get("ATPG_VECTOR_WIDTH")
+    if asked and asked not in map(str, widths):
+        raise OptionError(f"ATPG_VECTOR_WIDTH is {asked!r}, but this processor runs {widths}")
+    return int(asked) if asked else widths[-1]
+
+
+class Simulator:
+    """Holds no state between calls, so threads may share one. Faults are numbers of `faults.lines`."""
+
+    def __init__(self, netlist: Netlist, threads: int | None = None) -> None:
+        check_netlist(netlist)
+        self.netlist = netlist
+        self.compiled = netlist.derived(Compiled)
+        self.threads = thread_count(threads)
+        self._vector_width = vector_width()
+        fitting = _NODE_WORDS_PER_BATCH // len(self.compiled.operations)
+        step = _WORDS_PER_BLOCK * self.threads
+        self._batch_words = step * max(1, min(fitting, _MOST_WORDS_PER_BATCH) // step)
+
+    def responses(self, patterns: BitSource, faults: Ints = _NO_FAULTS) -> Bits:
+        """Return the output columns, with all of `faults` present at once."""
+        # Several lines can share one site of the kernel; sorted, the most downstream comes last, and holds.
+        return self._values(patterns, 2 * self.compiled.output_nodes, self.compiled.faults[np.sort(faults)])
+
+    def net_values(self, patterns: BitSource, nets: Ints) -> Bits:
+        """Return the fault-free values of these nets."""
+        return self._values(patterns, self.compiled.net_literals[nets], _NO_FAULTS)
+
+    def first_detections(
+        self, patterns: BitSource, faults: Ints, progress: ProgressCallback = no_progress
+    ) -> Ints:
+        """Return the first pattern that detects each fault, or NOT_DETECTED."""
+        first = np.full(len(faults), NOT_DETECTED)
+        live, sites = np.arange(len(faults)), self.compiled.faults[faults]
+        for offset, simulation in self.batches(patterns, progress):
+            found = simulation.first_detections(sites[live])
+            first[live[found >= 0]] = offset + found[found >= 0]
+            live = live[found < 0]
+            if not len(live):
+                break
+        return first
+
+    def detects(self, pattern: Bytes, faults: Ints) -> Bools:
+        """Return which faults this one unpacked pattern detects."""
+        simulation = self.simulation(Bits.of_rows([pattern], len(pattern)))
+        return simulation.first_detections(self.compiled.faults[faults]) >= 0
+
+    def detection_counts(
+        self,
+        patterns: BitSource,
+        faults: Ints,
+        limit: int | None = None,
+        progress: ProgressCallback = no_progress,
+    ) -> Ints:
+        """Return how many patterns detect each fault. A fault is dropped when it reaches `limit`."""
+        limit = patterns.count if limit is None else limit
+        counts = np.zeros(len(faults), np.int64)
+        for _, simulation in self.batches(patterns, progress):
+            live = np.flatnonzero(counts < limit)
+            counts[live] += simulation.detection_counts(self.compiled.faults[faults[live]], limit)
+        return np.minimum(counts, limit)
+
+    def detections(self, patterns: BitSource, faults: Ints) -> Words:
+        """Return uint64[faults, words]: bit p % 64 of word p // 64 says that pattern p detects the fault."""
+        parts = [
+            simulation.detections(self.compiled.faults[faults]) for _, simulation in self.batches(patterns)
+        ]
+        return np.hstack(parts) if parts else np.zeros((len(faults), 0), np.uint64)
+
+    def scores(self, patterns: Bits, faults: Ints, exponents: Bytes) -> Ints:
+        """Return, for each pattern, the sum of 2 ** exponent over the faults that it detects."""
+        return self.simulation(patterns).scores(self.compiled.faults[faults], exponents)
+
+    def failures(self, patterns: BitSource, faults: Ints) -> tuple[Ints, Ints, Ints, Words]:
+        """Return where each fault shows, as parallel arrays sorted in this order of keys.
+
+        They are the place in `faults`, the output column, the word of patterns, and the bits that fail.
+        """
+        parts = [np.zeros((0, 4), np.uint64)]
+        for offset, simulation in self.batches(patterns):
+            parts.append(simulation.failures(self.compiled.faults[faults]))
+            parts[-1][:, 2] += np.uint64(offset // 64)
+        rows = np.concatenate(parts)
+        rows = rows[np.lexsort(rows[:, 2::-1].T)]
+        place, column, word = rows[:, :3].astype(np.int64).T
+        return place, column, word, rows[:, 3]
+
+    def simulation(self, patterns: Bits) -> _kernel.Simulation:
+        circuit = self.compiled.circuit
+        return _kernel.Simulation(
+            circuit, patterns.ones, patterns.unknown, patterns.count, self.threads, self._vector_width
+        )
+
+    def batches(
+        self, patterns: BitSource, progress: ProgressCallback = no_progress
+    ) -> Iterator[tuple[int, _kernel.Simulation]]:
+        """Yield the kernel's simulation of each batch, with the index of its first pattern."""
+        for offset, batch in batches(patterns, self._batch_words):
+            yield offset, self.simulation(batch)
+            progress("Simulating patterns", offset + batch.count, patterns.count)
+
+    def _values(self, patterns: BitSource, literals: Ints, sites: Ints) -> Bits:
+        parts = [
+            Bits.of_planes(
+                *simulation.values(literals, sites), min(patterns.count - offset, 64 * self._batch_words)
+            )
+            for offset, simulation in self.batches(patterns)
+        ]
+        return Bits.joined(parts, len(literals))
