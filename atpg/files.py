@@ -26,7 +26,9 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_PACKINGS = {b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"BZh91AY": "bzip2", b"\x28\xb5\x2f\xfd": "zstd"}
-_WEB_PAGE = re.compile(r"\s*(?:<!--.*?-->\s*|<\?xml[^>]*>\s*)*<(?:!doctype\s+html|html|head|body)\b", re.I | re.S)
+_WEB_PAGE = re.compile(
+    r"\s*(?:<!--.*?-->\s*|<\?xml[^>]*>\s*)*<(?:!doctype\s+html|html|head|body)\b", re.I | re.S
+)
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 # Marks inside concatenated files, the DOS end of file, and spaces that word processors put in.
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " "}
@@ -54,7 +56,9 @@ def open_binary(path: StrPath) -> Iterator[io.BufferedReader]:
             else:
                 yield stream
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise FileError(f"the gzip data is damaged or cut short ({error}); copy the file again", path) from None
+        raise FileError(
+            f"the gzip data is damaged or cut short ({error}); copy the file again", path
+        ) from None
     except OSError as error:
         raise FileError(f"cannot read: {error.strerror or error}", path) from None
 
@@ -69,7 +73,11 @@ def read_blocks(path: StrPath) -> Iterator[str]:
             while block := _next_block(text, path):
                 if not warned and not block.isascii() and (undecoded := _UNDECODED.search(block)):
                     where = line + block.count("\n", 0, undecoded.start())
-                    warn("the text is not UTF-8; read as Windows-1252. Save it as UTF-8 to be sure", path, where)
+                    warn(
+                        "the text is not UTF-8; read as Windows-1252. Save it as UTF-8 to be sure",
+                        path,
+                        where,
+                    )
                     warned = True
                 yield _cleaned(block, path, line)
                 line += block.count("\n")

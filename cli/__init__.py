@@ -14,7 +14,7 @@ import click
 from atpg._version import __version__
 from atpg.errors import Error, InputWarning
 
-from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, echo_warning, printable
+from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, echo_error, echo_warning
 
 
 class _Commands(click.Group):
@@ -36,24 +36,26 @@ class _Commands(click.Group):
                 warnings.showwarning = lambda message, *_, **__: echo_warning(str(message))
                 return super().invoke(ctx)
         except Error as error:
-            click.echo(printable(str(error)), err=True)
+            echo_error(str(error))
             ctx.exit(EXIT_BAD_INPUT)
         except MemoryError:
-            click.echo("out of memory; try a smaller input or fewer patterns", err=True)
+            echo_error("out of memory; try a smaller input or fewer patterns")
             ctx.exit(EXIT_BAD_INPUT)
         except KeyboardInterrupt:
-            click.echo("interrupted", err=True)
+            echo_error("interrupted")
             ctx.exit(EXIT_INTERRUPTED)
         except BrokenPipeError:
             # Python flushes stdout once more on exit, and would complain again.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(EXIT_CLOSED_PIPE)
         except OSError as error:
-            click.echo(f"{error.filename or 'output'}: {error.strerror or error}", err=True)
+            echo_error(f"{error.filename or 'output'}: {error.strerror or error}")
             ctx.exit(EXIT_BAD_INPUT)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="atpg", message="%(prog)s %(version)s")
 def commands() -> None:
     """Test generation and fault coverage for digital circuits.

@@ -5,7 +5,8 @@ import json
 import re
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -33,8 +34,23 @@ def echo(text: str = "") -> None:
     click.echo(printable(text))
 
 
+def echo_lines(lines: Iterable[str]) -> None:
+    """Print many lines, which end in their own line breaks, without a flush for each."""
+    remaining = iter(lines)
+    while block := "".join(islice(remaining, 1000)):
+        click.echo(printable(block), nl=False)
+
+
+def echo_error(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
 def echo_warning(text: str) -> None:
-    click.echo(f"warning: {printable(text)}", err=True)
+    echo_error(f"warning: {text}")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def echo_json(document: Mapping[str, Any]) -> None:

@@ -1,0 +1,2 @@
+# The folder `circuits` is installed as atpg.circuits, which mypy cannot know.
+from circuits import *  # noqa: F403

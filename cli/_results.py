@@ -1,0 +1,120 @@
+"""What the commands that end in a `Result` share: their options, their summary, and their checks."""
+
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ._output import EXIT_CHECK_FAILED, echo, echo_error, echo_json, echo_table, plural
+
+if TYPE_CHECKING:
+    from atpg.faults.lists import FaultList
+    from atpg.netlist.model import Netlist
+    from atpg.simulation.result import Result
+
+_MOST_MISMATCHES_SHOWN = 10
+
+
+class Share(click.ParamType[Fraction]):
+    """A share of the whole, exactly as typed: `99.5%`, `99.5`, or `0.995`."""
+
+    name = "percent"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Fraction:
+        text = str(value).strip()
+        try:
+            number = Decimal(text.removesuffix("%").replace(",", "."))
+            is_in_range = 0 <= number <= 100 and number.adjusted() > -100
+        except InvalidOperation:
+            is_in_range = False
+        if not is_in_range:
+            self.fail(f"{text!r} is no percentage from 0% to 100%, such as 99.5%", param, ctx)
+        return Fraction(number) / (100 if text.endswith("%") or number > 1 else 1)
+
+
+min_coverage_option = click.option(
+    "--min-coverage",
+    type=Share(),
+    help="Exit with status 1 if the collapsed test coverage is lower, as in 99.5%.",
+)
+faults_option = click.option(
+    "--faults",
+    "fault_file",
+    type=click.Path(),
+    metavar="FILE",
+    help="Consider only the faults listed in this file.",
+)
+
+
+def read_fault_file(path: str | None, netlist: "Netlist") -> "FaultList | None":
+    from atpg.formats.fault_lists import read_faults
+
+    return None if path is None else read_faults(path, netlist)
+
+
+def describe(netlist: "Netlist") -> str:
+    parts = [plural(len(netlist.inputs), "input"), plural(len(netlist.outputs), "output")]
+    if netlist.flip_flops:
+        parts.append(plural(len(netlist.flip_flops), "flip-flop"))
+    return f"{netlist.name}: {', '.join(parts)}, {plural(netlist.gate_count, 'gate')}"
+
+
+def echo_result(result: "Result", as_json: bool, *closing_lines: str) -> None:
+    from atpg.simulation.coverage import Status, percent
+
+    if as_json:
+        echo_json(result.to_dict())
+        return
+    blocks = (result.collapsed, result.uncollapsed)
+    rows: list[list[object]] = [
+        ["", "collapsed", "all"],
+        ["faults", *(f"{block.total:,}" for block in blocks)],
+    ]
+    for status in Status:
+        counts = [getattr(block, status) for block in blocks]
+        if counts[0] or status is Status.DETECTED:
+            rows.append([f"  {status}", *(f"{count:,}" for count in counts)])
+    rows.append(["fault coverage", *(percent(block.detected, block.total) for block in blocks)])
+    rows.append(
+        ["test coverage", *(percent(block.detected, block.total - block.redundant) for block in blocks)]
+    )
+    echo(describe(result.netlist))
+    echo()
+    echo_table(rows, "<>>")
+    echo()
+    for line in closing_lines:
+        echo(line)
+
+
+def exit_if_checks_fail(
+    result: "Result", min_coverage: Fraction | None, pattern_file: str | None = None
+) -> None:
+    """Say on stderr which checks failed, and exit with status 1 if any did."""
+    from atpg.errors import located
+    from atpg.simulation.coverage import percent
+
+    failures = [
+        located(
+            f"pattern {wrong.pattern} expects {wrong.expected} at {wrong.output!r}, "
+            f"but the circuit gives {wrong.actual}",
+            pattern_file,
+            wrong.line,
+        )
+        for wrong in result.mismatches[:_MOST_MISMATCHES_SHOWN]
+    ]
+    if failures:
+        values, patterns = (
+            plural(result.wrong_values, "wrong expected value"),
+            plural(result.wrong_responses, "pattern"),
+        )
+        failures.append(f"{values} in {patterns}")
+    counts = result.collapsed
+    testable = counts.total - counts.redundant
+    if min_coverage is not None and counts.detected < min_coverage * testable:
+        reached = percent(counts.detected, testable)
+        failures.append(f"test coverage {reached} is below --min-coverage {float(100 * min_coverage):.10g}%")
+    for failure in failures:
+        echo_error(failure)
+    if failures:
+        click.get_current_context().exit(EXIT_CHECK_FAILED)

@@ -1,0 +1,38 @@
+"""`atpg convert`."""
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option
+from ._output import echo, echo_json
+from ._results import describe
+
+
+@click.command("convert", short_help="Write a netlist to a file.")
+@netlist_argument
+@click.option(
+    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="The suffix chooses the format."
+)
+@click.option(
+    "--full-scan", "as_full_scan", is_flag=True, help="Turn each flip-flop into an input and an output."
+)
+@json_option
+def command(source: NetlistSource, output: str, as_full_scan: bool, as_json: bool) -> None:
+    """Write a netlist, from a file or built in, in the format that the suffix of -o names.
+
+    \b
+    Example:
+      atpg convert counter4 --full-scan -o counter4.bench
+    """
+    from atpg import files, full_scan, write_netlist
+    from atpg.simulation.result import json_head
+
+    files.check_writable(output, source.files)
+    netlist = source.read()
+    written = full_scan(netlist) if as_full_scan else netlist
+    write_netlist(written, output)
+    if as_json:
+        echo_json(json_head("convert", netlist, {"full_scan": as_full_scan}) | {"output": output})
+    else:
+        echo(describe(written))
+        echo(f"Wrote {output}")

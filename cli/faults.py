@@ -1,0 +1,44 @@
+"""`atpg faults`."""
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option
+from ._output import echo, echo_json, echo_lines
+
+
+@click.command("faults", short_help="List the stuck-at faults.")
+@netlist_argument
+@click.option(
+    "--collapse",
+    type=click.Choice(["none", "equivalence"]),
+    default="equivalence",
+    show_default=True,
+    help="Which faults to keep.",
+)
+@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the list here, not to stdout.")
+@json_option
+def command(source: NetlistSource, collapse: str, output: str | None, as_json: bool) -> None:
+    """List the stuck-at faults, one a line, as `--faults` and `--fault` read them.
+
+    \b
+    Example:
+      atpg faults c17 --collapse none
+    """
+    from atpg import files, list_faults, write_faults
+    from atpg.simulation.result import json_head
+
+    if output is not None:
+        files.check_writable(output, source.files)
+    netlist = source.read()
+    kept, total = list_faults(netlist, collapse=collapse), len(list_faults(netlist, collapse="none"))
+    if output is not None:
+        write_faults(kept, output)
+    if as_json:
+        head = json_head("faults", netlist, {"collapse": collapse})
+        echo_json(head | {"total": total, "kept": len(kept), "faults": list(kept)})
+    elif output is not None:
+        echo(f"Wrote {len(kept):,} of {total:,} faults to {output}")
+    else:
+        echo(f"# {netlist.name}: {len(kept):,} of {total:,} faults (--collapse {collapse})")
+        echo_lines(f"{name}\n" for name in kept)

@@ -1,0 +1,71 @@
+"""`atpg grade`."""
+
+from fractions import Fraction
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option, seed_option, threads_option
+from ._output import plural, progress_bar
+from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
+
+
+@click.command("grade", short_help="Measure the fault coverage of patterns.")
+@netlist_argument
+@click.argument("pattern_file", metavar="[PATTERNS]", type=click.Path(), required=False)
+@click.option(
+    "--random", type=click.IntRange(min=1), metavar="N", help="Grade N random patterns instead of a file."
+)
+@click.option("--prove", is_flag=True, help="Search each fault that is left, to tell redundant from missed.")
+@faults_option
+@min_coverage_option
+@seed_option
+@threads_option
+@json_option
+def command(
+    source: NetlistSource,
+    pattern_file: str | None,
+    random: int | None,
+    prove: bool,
+    fault_file: str | None,
+    min_coverage: Fraction | None,
+    seed: int,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Simulate patterns against the stuck-at faults, and check the expected responses that they come with.
+
+    \b
+    Examples:
+      atpg grade c17 c17.pat
+      atpg grade alu8 --random 100 --prove
+    """
+    from atpg import grade, read_patterns
+
+    if (pattern_file is None) == (random is None):
+        raise click.UsageError("give either a pattern file or --random N")
+    netlist = source.read()
+    patterns = None if pattern_file is None else read_patterns(pattern_file, netlist)
+    faults = read_fault_file(fault_file, netlist)
+    with progress_bar() as progress:
+        result = grade(
+            netlist,
+            patterns,
+            random=random,
+            faults=faults,
+            prove=prove,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    closing = [f"Graded {plural(len(result.patterns), 'random pattern' if random else 'pattern')}"]
+    if result.response_check is not None and not result.wrong_responses:
+        closing[0] += "; every expected response is right"
+    if result.collapsed.undetected:
+        closing.append(
+            "Each undetected fault has a test that these patterns lack"
+            if prove
+            else "Some undetected faults may be redundant; --prove finds out"
+        )
+    echo_result(result, as_json, *closing)
+    exit_if_checks_fail(result, min_coverage, pattern_file)

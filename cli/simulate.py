@@ -1,0 +1,61 @@
+"""`atpg simulate`."""
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option, threads_option
+from ._output import echo, echo_json, echo_lines, plural
+
+
+@click.command("simulate", short_help="Compute the responses to patterns, with or without faults.")
+@netlist_argument
+@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
+@click.option(
+    "--fault", "faults", multiple=True, metavar="FAULT", help="Inject a fault; repeat for several at once."
+)
+@click.option(
+    "-o", "--output", type=click.Path(), metavar="FILE", help="Write the pattern file here, not to stdout."
+)
+@threads_option
+@json_option
+def command(
+    source: NetlistSource,
+    pattern_file: str,
+    faults: tuple[str, ...],
+    output: str | None,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Print the patterns with the circuit's responses, as a pattern file. Inputs may be X.
+
+    \b
+    Example:
+      atpg simulate c17 c17.pat --fault 16/0 --fault 11,19/1
+    """
+    from atpg import files, read_patterns, simulate
+    from atpg.faults.lists import as_fault_list
+    from atpg.formats.pat import pat_lines
+    from atpg.simulation.result import json_head
+
+    if output is not None:
+        files.check_writable(output, [*source.files, pattern_file])
+    netlist = source.read()
+    present = as_fault_list(netlist, faults)
+    simulated = simulate(netlist, read_patterns(pattern_file, netlist), faults=present, threads=threads)
+    if output is not None:
+        simulated.write(output)
+    if as_json:
+        echo_json(
+            json_head("simulate", netlist, {"faults": list(present)})
+            | {
+                "patterns": len(simulated),
+                "inputs": simulated.input_names,
+                "outputs": simulated.output_names,
+                "vectors": list(simulated),
+                "responses": simulated.responses,
+            }
+        )
+    elif output is not None:
+        echo(f"Wrote {plural(len(simulated), 'pattern')} with responses to {output}")
+    else:
+        echo_lines(pat_lines(simulated))

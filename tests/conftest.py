@@ -1,0 +1,27 @@
+import pytest
+from click.testing import CliRunner
+
+from atpg import _kernel
+from atpg.cli import commands
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run `atpg` with these arguments in an empty folder, and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, status=0):
+        result = CliRunner().invoke(
+            commands, list(map(str, arguments)), prog_name="atpg", catch_exceptions=False
+        )
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture(params=_kernel.vector_widths())
+def vector_width(request, monkeypatch):
+    """Repeat the test at each vector width that this processor runs."""
+    monkeypatch.setenv("ATPG_VECTOR_WIDTH", str(request.param))
+    return request.param
