@@ -47,6 +47,7 @@ class _Reader:
         self.constants_used: dict[str, int] = {}
         # Their meaning depends on whether the file drives these names itself, so they wait for its end.
         self.assumed_ties: list[tuple[str, int]] = []
+        self.bare_constants: list[tuple[str, str, int]] = []
 
     def read(self, text: str) -> Netlist:
         text = _COMMENT.sub("", text).rstrip("; \t\r\n\f\v")
@@ -67,7 +68,10 @@ class _Reader:
                 if kind is None or text[position : position + 80].lstrip(" \t")[:1] in ("(", ",", "=", ")"):
                     raise self.syntax_error(text, start, line)
                 # Without brackets: a constant, or another name for a net.
-                kind, operands = (kind, []) if kind in _CONSTANT_NETS else ("BUF", [kind])
+                if kind in _CONSTANT_NETS:
+                    self.bare_constants.append((head, kind, line))
+                    continue
+                kind, operands = "BUF", [kind]
             elif _OPERANDS.fullmatch(listed):
                 operands = listed.replace(",", " ").split()
             else:
@@ -108,16 +112,22 @@ class _Reader:
             elif len(operands) == 5:
                 cause = "a DFFRSE of five operands must end in gnd, gnd, gnd, gnd"
                 raise NetlistError(f"{cause}; write DFFRSE(data, reset, set, enable)", self.path, line)
-        elif keyword in ("GND", "VDD") and net.upper() == keyword:
-            self.constants_used[net] = line
+        elif _SYNONYMS.get(keyword, keyword) == _CONSTANT_NETS.get(net) and not operands:
+            self.bare_constants.append((net, net, line))
             return []
         bits = None if table is None else int(table, 16)
         self.builder.add_gate(net, _SYNONYMS.get(keyword, kind), operands, table=bits, line=line)
         return operands
 
     def finish(self) -> Netlist:
+        signals = {net for net in _CONSTANT_NETS if net in self.builder}
+        for net, source, line in self.bare_constants:
+            if source in signals:
+                self.builder.add_gate(net, "BUF", [source], line=line)
+            else:
+                self.builder.add_gate(net, source, [], line=line)
         for net, line in self.assumed_ties:
-            if net in self.builder:
+            if net in signals:
                 cause = f"DFFRSE is tied to {net!r}, which this file declares as a signal; rename that signal"
                 raise NetlistError(cause, self.path, line)
         for net, line in sorted(self.constants_used.items()):
