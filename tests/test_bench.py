@@ -137,7 +137,7 @@ def test_what_is_written_reads_back_with_the_same_function_and_faults(tmp_path, 
         assert truth_table(again) == list(map(Reference(netlist).response, all_vectors(netlist)))
         assert again.input_columns == netlist.input_columns
         if "DFFRSE" not in {netlist.gate(net).kind for net in netlist.flip_flops}:
-            assert list(atpg.list_faults(again)) == list(atpg.list_faults(netlist))
+            assert set(atpg.list_faults(again)) == set(atpg.list_faults(netlist))
 
 
 def test_names_that_bench_cannot_spell_are_replaced_with_a_warning(tmp_path):

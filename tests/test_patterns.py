@@ -37,7 +37,7 @@ def test_the_written_format(tmp_path):
         ("# inputs: c a b\n# outputs: z y\n1: 011 10\n2: X00 X0\n", ["01", "0X"]),
         ("# Outputs: z\n110 1\n00X 0\n", ["X1", "X0"]),
         (
-            "* Primary inputs :\n b a\n c\n\n* Primary outputs:\n y z\n* Test patterns:\n 1: 110 11\n 2: 00x 0x",
+            "* Primary inputs :\n b a\n c\n\n* Primary outputs:\n y z\n* Tests:\n 1: 110 11\n 2: 00x 0x",
             ["11", "0X"],
         ),
     ],
