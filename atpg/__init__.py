@@ -22,7 +22,8 @@ if TYPE_CHECKING:
         OptionError,
         PatternError,
     )
-    from atpg.faults.lists import FaultList, list_faults
+    from atpg.faults.collapsing import list_faults
+    from atpg.faults.lists import FaultList
     from atpg.formats.bench import parse_bench
     from atpg.formats.fault_lists import read_faults, write_faults
     from atpg.formats.netlists import read_netlist, write_netlist
@@ -47,7 +48,8 @@ _HOMES = {
         "OptionError",
         "PatternError",
     ],
-    "faults.lists": ["FaultList", "list_faults"],
+    "faults.collapsing": ["list_faults"],
+    "faults.lists": ["FaultList"],
     "formats.bench": ["parse_bench"],
     "formats.fault_lists": ["read_faults", "write_faults"],
     "formats.netlists": ["read_netlist", "write_netlist"],

@@ -11,7 +11,7 @@ from ._output import echo, echo_json, echo_lines
 @netlist_argument
 @click.option(
     "--collapse",
-    type=click.Choice(["none", "equivalence"]),
+    type=click.Choice(["none", "equivalence", "dominance", "checkpoint"]),
     default="equivalence",
     show_default=True,
     help="Which faults to keep.",

@@ -7,13 +7,11 @@ from typing import overload
 import numpy as np
 
 from atpg.arrays import Ints, read_only
-from atpg.errors import FaultError, check_choice
+from atpg.errors import FaultError
 from atpg.faults.equivalence import representatives
 from atpg.faults.lines import Lines
 from atpg.faults.names import FaultNames
-from atpg.netlist.model import Netlist, check_netlist
-
-COLLAPSE_METHODS = ("none", "equivalence")
+from atpg.netlist.model import Netlist
 
 
 class FaultList(Sequence[str]):
@@ -55,14 +53,6 @@ class FaultList(Sequence[str]):
         is_present = np.zeros(len(representative), bool)
         is_present[representative[self.numbers]] = True
         return np.flatnonzero(is_present), (np.cumsum(is_present) - 1)[representative[self.numbers]]
-
-
-def list_faults(netlist: Netlist, *, collapse: str = "equivalence") -> FaultList:
-    """Return the netlist's faults: all with `collapse="none"`, else one of each equivalence class."""
-    check_netlist(netlist)
-    check_choice("collapse", collapse, COLLAPSE_METHODS)
-    every = netlist.derived(_every_fault)
-    return every if collapse == "none" else FaultList(netlist, every.classes[0])
 
 
 def as_fault_list(netlist: Netlist, faults: Iterable[str] | None) -> FaultList:

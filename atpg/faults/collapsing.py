@@ -1,0 +1,93 @@
+"""Fault lists, collapsed by equivalence, by dominance, or to the checkpoints."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.errors import check_choice
+from atpg.faults.dominance import dominances
+from atpg.faults.equivalence import representatives
+from atpg.faults.lines import STEM, Lines
+from atpg.faults.lists import FaultList, as_fault_list
+from atpg.faults.names import FaultNames
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.netlist.scan_graph import reached
+
+COLLAPSE_METHODS = ("none", "equivalence", "dominance", "checkpoint")
+
+
+def list_faults(netlist: Netlist, *, collapse: str = "equivalence") -> FaultList:
+    """Return the netlist's faults.
+
+    `"none"` keeps all, `"equivalence"` one of each class, and `"dominance"` one of each class that
+    dominates no other. `"checkpoint"` keeps the faults of inputs and fan-out branches, and of gates such
+    as XOR, whose input faults do not stand for their output's.
+
+    Patterns that detect all faults of a list detect all faults of the circuit. Where a kept fault is
+    redundant, the last two lists may leave testable faults without a test.
+    """
+    check_netlist(netlist)
+    check_choice("collapse", collapse, COLLAPSE_METHODS)
+    every = as_fault_list(netlist, None)
+    if collapse == "none":
+        return every
+    if collapse == "checkpoint":
+        return FaultList(netlist, _checkpoint_faults(netlist))
+    classes = every.classes[0]
+    if collapse == "dominance":
+        classes = np.setdiff1d(classes, _class_dominances(netlist)[:, 0])
+    return FaultList(netlist, classes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelatedFaults:
+    """What the circuit's structure shows of one fault. No list holds the fault itself."""
+
+    fault: str
+    #: These have the same tests, and the same responses.
+    equivalent: FaultList
+    #: Every test of one of these detects the fault.
+    dominates: FaultList
+    #: Every test of the fault detects these.
+    dominated_by: FaultList
+
+
+def related_faults(netlist: Netlist, fault: str) -> RelatedFaults:
+    """Return the faults that this one is equivalent to, dominates, and is dominated by."""
+    check_netlist(netlist)
+    names, representative = netlist.derived(FaultNames), netlist.derived(representatives)
+    number = names.number(fault)
+    own_class = int(representative[number])
+
+    def members(pairs: Ints) -> FaultList:
+        neighbours = defaultdict(list)
+        for first, second in pairs.tolist():
+            neighbours[first].append(second)
+        classes = reached([own_class], neighbours.__getitem__) - {own_class}
+        return FaultList(netlist, np.flatnonzero(np.isin(representative, list(classes))))
+
+    pairs = _class_dominances(netlist)
+    return RelatedFaults(
+        fault=names.name(number),
+        equivalent=FaultList(netlist, np.setdiff1d(np.flatnonzero(representative == own_class), [number])),
+        dominates=members(pairs),
+        dominated_by=members(pairs[:, ::-1]),
+    )
+
+
+def _class_dominances(netlist: Netlist) -> Ints:
+    return netlist.derived(representatives)[netlist.derived(dominances)]
+
+
+def _checkpoint_faults(netlist: Netlist) -> Ints:
+    """Leave out each fault at a gate's output that a fault at one of the gate's inputs stands for."""
+    lines, representative = netlist.derived(Lines), netlist.derived(representatives)
+    faults = np.arange(len(representative))
+    earliest_twin = faults.copy()
+    np.minimum.at(earliest_twin, representative, faults)
+    is_implied = earliest_twin[representative] < faults
+    is_implied[netlist.derived(dominances)[:, 0]] = True
+    is_gate_output = (lines.sink == STEM) & (lines.net >= len(netlist.input_columns))
+    return np.flatnonzero(~(is_implied & np.repeat(is_gate_output, 2)))
