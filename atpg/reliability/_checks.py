@@ -1,0 +1,123 @@
+"""The errors of this package, and the checks of numbers that users give."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from atpg.errors import Error, excerpt, suggestion
+
+Floats = NDArray[np.float64]
+
+
+class ModelError(Error, ValueError):
+    """A model or its data are malformed, or a measure is not defined for them."""
+
+
+class TooLargeError(ModelError):
+    """The exact answer needs more memory or work than its budget allows."""
+
+
+def shown(value: object) -> str:
+    text = str(value) if isinstance(value, Real) else repr(value)
+    return text if len(text) <= 60 else text[:60] + "..."
+
+
+def _number(what: str, value: Any) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            pass
+    hint = "; write it without quotes or units" if isinstance(value, str) else ""
+    raise ModelError(f"{what} must be a finite number, not {shown(value)}{hint}")
+
+
+def probability(what: str, value: object) -> float:
+    number = _number(what, value)
+    if not 0 <= number <= 1:
+        hint = f"; for {number:g}% write {number / 100:.12g}" if 2 < number <= 100 else ""
+        raise ModelError(f"{what} must be a probability from 0 to 1, not {shown(value)}{hint}")
+    return number
+
+
+def at_least(what: str, value: object, minimum: float = 0.0) -> float:
+    number = _number(what, value)
+    if number < minimum:
+        limit = "negative" if minimum == 0 else f"below {minimum:g}"
+        raise ModelError(f"{what} must not be {limit}, but is {shown(value)}")
+    return number
+
+
+def positive(what: str, value: object) -> float:
+    number = _number(what, value)
+    if number <= 0:
+        raise ModelError(f"{what} must be above 0, not {shown(value)}")
+    return number
+
+
+def whole(what: str, value: Any, minimum: int = 1) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or value < minimum:
+        raise ModelError(f"{what} must be a whole number of at least {minimum}, not {shown(value)}")
+    return int(value)
+
+
+def flag(what: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ModelError(f"{what} must be true or false, not {shown(value)}")
+    return value
+
+
+def choice(what: str, value: object, *choices: str) -> str:
+    """Return the one of `choices` that `value` spells, in any letter case."""
+    for known in choices:
+        if isinstance(value, str) and value.casefold() == known.casefold():
+            return known
+    raise ModelError(f"{what} must be {' or '.join(map(repr, choices))}, not {shown(value)}")
+
+
+def as_times(time: ArrayLike, what: str = "time") -> Floats:
+    try:
+        times = np.asarray(time, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be a number or an array of numbers, not {shown(time)}") from None
+    if not (valid := np.isfinite(times) & (times >= 0)).all():
+        raise ModelError(f"{what} must be finite and not negative, not {times[~valid].flat[0]}")
+    return times
+
+
+def shaped(values: Floats, like: Floats) -> Any:
+    """Return a float for a single time, and otherwise an array in the shape of the times."""
+    return values.item() if like.ndim == 0 else values.reshape(like.shape)
+
+
+def table(what: str, value: object, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Any]:
+    """Check the keys of a table of named values, in any letter case and with `-` for `_`."""
+    known = [*required, *optional]
+    if not isinstance(value, Mapping):
+        raise ModelError(f"{what} must be a table with the keys {', '.join(known)}, not {shown(value)}")
+    entries = {}
+    for key, entry in value.items():
+        folded = str(key).casefold().replace("-", "_")
+        if folded not in known:
+            hint = suggestion(folded, known) or f"; the keys are {', '.join(known)}"
+            raise ModelError(f"{what} has the unknown key {excerpt(str(key))}{hint}")
+        if folded in entries:
+            raise ModelError(f"{what} has the key {folded!r} twice")
+        entries[folded] = entry
+    if missing := [key for key in required if key not in entries]:
+        raise ModelError(f"{what} lacks the key {missing[0]!r}")
+    return entries
+
+
+def listed(what: str, value: object, of: str) -> list[Any]:
+    """Check for a list that is not empty."""
+    entries = None if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else list(value)
+    if not entries:
+        raise ModelError(f"{what} must be a list of one or more {of}, not {shown(value)}")
+    return entries

@@ -1,0 +1,147 @@
+"""`atpg reliability`."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from atpg.errors import Error
+
+from ._options import json_option
+from ._output import EXIT_CHECK_FAILED, echo, echo_json, echo_table, plural, progress_bar
+
+if TYPE_CHECKING:
+    from atpg.reliability import Analysis
+
+_ROWS_SHOWN = 30
+
+
+@click.command("reliability", short_help="Evaluate a reliability model or a fault tree.")
+@click.argument("path", metavar="MODEL", type=click.Path())
+@click.option("--time", type=float, metavar="HOURS", help="The time at which to evaluate the model.")
+@click.option("--threshold", type=float, metavar="R", help="Find how long the reliability stays above R.")
+@click.option("--top", metavar="BLOCK", help="Evaluate this block or gate instead of the file's top.")
+@click.option("--importance", is_flag=True, help="Rank the units by how much they matter.")
+@click.option(
+    "--cuts", type=click.IntRange(min=1), metavar="N", help="List the minimal cuts of up to N units."
+)
+@click.option("--goal", type=float, metavar="R", help="Find the test coverage that the reliability R needs.")
+@click.option(
+    "--spares", metavar="BLOCK", help="The spares block that --goal is about, if there are several."
+)
+@click.option(
+    "--availability-only", is_flag=True, help="Skip R(t) and the MTTF, which with repair cost more."
+)
+@click.option(
+    "--memory",
+    type=click.IntRange(min=1),
+    metavar="MB",
+    help="Budget of the exact solution.  [default: 1024]",
+)
+@json_option
+def command(
+    path: str,
+    time: float | None,
+    threshold: float | None,
+    top: str | None,
+    importance: bool,
+    cuts: int | None,
+    goal: float | None,
+    spares: str | None,
+    availability_only: bool,
+    memory: int | None,
+    as_json: bool,
+) -> None:
+    """Give the reliability, MTTF and availability of a model in TOML, or of a fault tree in Open-PSA XML.
+
+    \b
+    Examples:
+      atpg reliability system.toml --time 10000 --threshold 0.95
+      atpg reliability system.toml --time 10000 --goal 0.99
+      atpg reliability tree.xml --importance --cuts 2
+    """
+    from atpg import reliability
+
+    if spares is not None and goal is None:
+        raise click.UsageError("--spares goes with --goal")
+    model = reliability.read_model(path, top=top)
+    try:
+        with progress_bar() as progress:
+            analysis = reliability.analyze(
+                model,
+                time,
+                threshold=threshold,
+                importance=importance,
+                cuts=cuts,
+                availability_only=availability_only,
+                memory=memory,
+                progress=progress,
+            )
+        need = None if goal is None else reliability.coverage_needed(model, goal, time, spares=spares)
+    except Error as error:
+        raise type(error)(error.cause, error.path or path, error.line) from None
+    if as_json:
+        echo_json(analysis.to_dict() | ({"goal": dataclasses.asdict(need)} if need else {}))
+    else:
+        _echo_analysis(analysis)
+        if need:
+            echo(f"\n{need.statement}")
+    if need and not need.reachable:
+        raise click.exceptions.Exit(EXIT_CHECK_FAILED)
+
+
+def _chance(up: float, down: float) -> str:
+    """Show the nines and a few digits more, and never 1 for what can fail."""
+    if 0 < down < 1e-12:
+        return f"1 - {down:.6g}"
+    return f"{up:.{max(6, 3 - math.floor(math.log10(down or 1)))}g}"
+
+
+def _hours(hours: float) -> str:
+    return (
+        "infinite" if hours == math.inf else f"{hours:,.0f} h" if 1e5 <= hours < 1e12 else f"{hours:,.6g} h"
+    )
+
+
+def _echo_analysis(analysis: "Analysis") -> None:
+    at = "" if analysis.time is None else f" at {_hours(analysis.time)}"
+    steady = (analysis.steady_state_availability, analysis.steady_state_unavailability)
+    point = (analysis.availability, analysis.unavailability)
+    rows = []
+    for measure, when, (up, down) in (
+        ("reliability", at, (analysis.reliability, analysis.unreliability)),
+        ("availability", at, point if at or steady[0] is None else (None, None)),
+        ("availability", ", steady state", steady),
+    ):
+        if up is not None and down is not None:
+            rows += [(measure.capitalize() + when, _chance(up, down)), (f"Un{measure}{when}", f"{down:.6g}")]
+    mission = f"Mission time to {analysis.threshold!r}"
+    for title, hours in (("MTTF", analysis.mttf), ("MTBF", analysis.mtbf), (mission, analysis.mission_time)):
+        if hours is not None:
+            rows.append((title, _hours(hours)))
+    echo(f"{analysis.model.name} ({plural(len(analysis.model.blocks()), 'block')})\n")
+    if rows:
+        echo_table(rows, "<<")
+
+    if analysis.importance is not None:
+        table = [["Unit", f"Un{analysis.importance_of}", "Birnbaum", "Criticality"]]
+        for row in analysis.importance[:_ROWS_SHOWN]:
+            values = (row.unreliability, row.birnbaum, row.criticality)
+            table.append([row.name, *("-" if value is None else f"{value:.4g}" for value in values)])
+        echo()
+        echo_table(table, "<>>>")
+        _echo_rest(len(analysis.importance))
+    if analysis.minimal_cuts is not None:
+        echo(f"\n{plural(len(analysis.minimal_cuts), 'minimal cut')} within the size asked for")
+        for cut in analysis.minimal_cuts[:_ROWS_SHOWN]:
+            echo("  " + ", ".join(cut))
+        _echo_rest(len(analysis.minimal_cuts))
+    for title, lines in (("Assumed", analysis.assumptions), ("Note", analysis.notes)):
+        if lines:
+            echo("\n" + "\n".join(f"{title}: {line}" for line in lines))
+
+
+def _echo_rest(count: int) -> None:
+    if count > _ROWS_SHOWN:
+        echo(f"... and {count - _ROWS_SHOWN:,} more, which --json lists")
