@@ -8,7 +8,7 @@ may be false. So a test here is exactly what three-valued simulation counts as o
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -102,6 +102,13 @@ class Bdds:
 
     def literal(self, column: int, value: int) -> Function:
         return self._rails(column)[value]
+
+    def restricted(self, function: Function, values: Mapping[int, int]) -> Function:
+        """Return the cofactor for these values of input columns, which some function must have met."""
+        if not values:
+            return function
+        with self.budget():
+            return self.manager.let({f"x{column}": bool(bit) for column, bit in values.items()}, function)
 
     def probability(self, function: Function) -> Fraction:
         """Return exactly the share of all vectors that satisfy a function."""

@@ -1,0 +1,92 @@
+"""The Boolean difference (Sellers, Hsiao and Bearnson, 1968), on BDDs.
+
+For a line h and an output f, df/dh = f(h=0) XOR f(h=1) holds under the vectors that let h show at f.
+The tests of h stuck at 0 are h AND df/dh, and those of h stuck at 1 are h' AND df/dh. With several
+outputs, the differences are joined by OR. So the method gives all tests of a fault at once.
+"""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+
+from atpg.faults.sites import line_sites
+from atpg.generation.classical.circuit import Cube, PartialPattern
+from atpg.generation.classical.search import UNKNOWN_VALUE_REASON, Outcome
+from atpg.generation.classical.values import X
+from atpg.netlist.bdds import BddLimitError, Bdds, Function
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import ScanGraph, Site
+from atpg.simulation.coverage import Status
+
+
+class BooleanDifference:
+    """Keeps its diagrams from one fault to the next."""
+
+    def __init__(self, netlist: Netlist, node_limit: int, check: Callable[[], None] = lambda: None) -> None:
+        self._new_bdds = partial(Bdds, netlist, node_limit, check=check)
+        self._graph = netlist.derived(ScanGraph)
+        self._sites = netlist.derived(line_sites)
+        self._limit = Outcome(Status.ABORTED, reason=f"the limit of {node_limit:,} BDD nodes")
+        self._too_large: set[int] = set()  # nodes whose cone outgrew diagrams of its own
+        self._is_fresh = True
+        self.bdds = self._new_bdds()
+
+    def find_test(self, fault: int) -> Outcome:
+        site = self._sites[fault >> 1]
+        cone = self._graph.cone(site.node)
+        if not self._too_large.isdisjoint(cone):
+            return self._limit
+        if not self._is_fresh:
+            with contextlib.suppress(BddLimitError):
+                return self._outcome(site, fault & 1, cone)
+            # The order of variables that served the earlier faults may be a bad one for this.
+            self.bdds = self._new_bdds()
+        self._is_fresh = False
+        culprit = site.node
+        try:
+            for culprit in cone:
+                self.bdds.rails(culprit)
+            culprit = site.node
+            return self._outcome(site, fault & 1, cone)
+        except BddLimitError:
+            self._too_large.add(culprit)
+            return self._limit
+
+    def fit_test(self, fault: int, pattern: PartialPattern) -> Cube | None:
+        """Return further inputs with which the pattern tests this fault too, if that is easily done."""
+        site = self._sites[fault >> 1]
+        if self._too_large and not self._too_large.isdisjoint(self._graph.cone(site.node)):
+            return None
+        try:
+            tests = self.bdds.tests(site, fault & 1)
+            given = {c: pattern.values[c] for c in self.bdds.columns(tests) if pattern.values[c] != X}
+            tests = self.bdds.restricted(tests, given)
+            return None if tests == self.bdds.manager.false else prime_cube(self.bdds, tests)
+        except BddLimitError:
+            return None
+
+    def _outcome(self, site: Site, stuck_at: int, cone: list[int]) -> Outcome:
+        tests = self.bdds.tests(site, stuck_at)
+        if tests != self.bdds.manager.false:
+            return Outcome(Status.DETECTED, prime_cube(self.bdds, tests))
+        if any(self._graph.behind_unknown[node] for node in cone if node >= self._graph.first_output):
+            return Outcome(Status.ABORTED, reason=UNKNOWN_VALUE_REASON)
+        return Outcome(Status.REDUNDANT)
+
+
+def prime_cube(bdds: Bdds, function: Function, within: Function | None = None) -> Cube:
+    """Return a cube inside `function` from which no literal can be dropped.
+
+    It grows from the first vector of `within`, so it does not depend on the order of the variables.
+    """
+    rest = function if within is None else within
+    cube = {}
+    for column in sorted({*bdds.columns(function), *bdds.columns(rest)}):
+        low = bdds.restricted(rest, {column: 0})
+        cube[column] = int(low == bdds.manager.false)
+        rest = bdds.restricted(rest, {column: 1}) if cube[column] else low
+    for column in list(cube):
+        value = cube.pop(column)
+        if bdds.restricted(function, cube) != bdds.manager.true:
+            cube[column] = value
+    return cube

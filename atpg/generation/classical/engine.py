@@ -1,0 +1,164 @@
+"""Runs one of the classical methods over a list of faults.
+
+The hardest fault by SCOAP is targeted first. The same method then fits further faults into the inputs
+that are still free (dynamic compaction). The rest is filled at random, and simulation drops every fault
+that the pattern detects. At the end, simulation in reverse order drops the patterns that add nothing.
+"""
+
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+
+from atpg.arrays import Bytes, Ints
+from atpg.errors import check_choice, check_integer
+from atpg.faults.sites import line_sites
+from atpg.generation.classical.circuit import Cube, FaultyCircuit, PartialPattern
+from atpg.generation.classical.d_algorithm import DAlgorithm
+from atpg.generation.classical.difference import BooleanDifference
+from atpg.generation.classical.podem import Podem
+from atpg.generation.classical.search import Outcome, Search
+from atpg.generation.classical.single_path import SinglePath
+from atpg.generation.cubes import filled
+from atpg.generation.job import Job
+from atpg.netlist.bdds import NODE_LIMIT
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import ScanGraph
+from atpg.simulation.bits import Bits
+from atpg.simulation.coverage import ABORTED, DETECTED, STATUSES, UNDETECTED
+from atpg.testability.scoap import Costs
+
+SEARCHES: dict[str, type[Search]] = {"d": DAlgorithm, "podem": Podem, "path": SinglePath}
+ALGORITHMS = (*SEARCHES, "difference")
+BACKTRACK_LIMIT = 1_000
+
+# What one pattern may spend on further faults.
+_MOST_ATTEMPTS = 300
+_MOST_FAILURES = 60
+_BACKTRACKS_TO_FIT = 2
+_FILLS = 64
+
+
+def checked_limits(algorithm: str, backtrack_limit: int | None, node_limit: int | None) -> tuple[int, int]:
+    """Check a caller's options, and return the two limits with the defaults in place of None."""
+    check_choice("algorithm", algorithm, ALGORITHMS)
+    backtrack_limit = BACKTRACK_LIMIT if backtrack_limit is None else backtrack_limit
+    node_limit = NODE_LIMIT if node_limit is None else node_limit
+    check_integer("backtrack_limit", backtrack_limit, 0)
+    check_integer("node_limit", node_limit, 1)
+    return int(backtrack_limit), int(node_limit)
+
+
+class _Backtracking:
+    """Gives a search the two methods of BooleanDifference."""
+
+    def __init__(self, netlist: Netlist, search: type[Search], limit: int, check: Callable[[], None]) -> None:
+        self._netlist = netlist
+        self._search = search
+        self._limit = limit
+        self._check = check
+
+    def find_test(self, fault: int) -> Outcome:
+        return self._run(fault, PartialPattern(self._netlist), self._limit)
+
+    def fit_test(self, fault: int, pattern: PartialPattern) -> Cube | None:
+        return self._run(fault, pattern, min(self._limit, _BACKTRACKS_TO_FIT)).cube
+
+    def _run(self, fault: int, pattern: PartialPattern, limit: int) -> Outcome:
+        return self._search(FaultyCircuit(self._netlist, fault, pattern), self._check).run(limit)
+
+
+class ClassicalEngine:
+    """After `run`, or when that is cut short, `tests`, `statuses` and `reasons` give the best so far."""
+
+    def __init__(
+        self,
+        job: Job,
+        faults: Ints,
+        algorithm: str,
+        *,
+        backtrack_limit: int | None = None,
+        node_limit: int | None = None,
+    ) -> None:
+        backtrack_limit, node_limit = checked_limits(algorithm, backtrack_limit, node_limit)
+        self._job = job
+        self._faults = faults
+        self._method = (
+            _Backtracking(job.netlist, SEARCHES[algorithm], backtrack_limit, job.check_time)
+            if algorithm in SEARCHES
+            else BooleanDifference(job.netlist, node_limit, job.check_time)
+        )
+        self._statuses = np.full(len(faults), UNDETECTED, np.uint8)
+        self._reasons: dict[int, str] = {}
+        self._rows: list[Bytes] = []
+
+        graph, costs = job.netlist.derived(ScanGraph), job.netlist.derived(Costs)
+        sites = [job.netlist.derived(line_sites)[fault >> 1] for fault in faults.tolist()]
+        self._sources = list(map(graph.source, sites))
+        hardness = [
+            costs.to_set[source][1 - (fault & 1)] + costs.of_seeing(site)
+            for fault, site, source in zip(faults.tolist(), sites, self._sources, strict=True)
+        ]
+        self._order = np.argsort(-np.array(hardness), kind="stable")
+
+    def statuses(self) -> Bytes:
+        return self._statuses
+
+    def tests(self) -> Bits:
+        return Bits.of_rows(self._rows, self._job.width)
+
+    def reasons(self) -> dict[int, str]:
+        """Return why each aborted fault was given up, by the fault's number."""
+        aborted = np.flatnonzero(self._statuses == ABORTED).tolist()
+        return {int(self._faults[place]): self._reasons[place] for place in aborted}
+
+    def run(self) -> None:
+        for place in self._order.tolist():
+            if self._statuses[place] == UNDETECTED:
+                self._job.check_time()
+                self._target(place)
+                settled = int(np.count_nonzero(self._statuses != UNDETECTED))
+                self._job.progress("Searching faults", settled, len(self._faults))
+        self._drop_needless_patterns()
+
+    def _target(self, place: int) -> None:
+        outcome = self._method.find_test(int(self._faults[place]))
+        if outcome.cube is None:
+            self._reasons[place] = outcome.reason or ""
+            self._statuses[place] = STATUSES.index(outcome.status)
+            return
+        pattern = PartialPattern(self._job.netlist)
+        pattern.extend(outcome.cube)
+        self._fit_further_faults(pattern, place)
+        self._fill_and_simulate(pattern)
+        assert self._statuses[place] == DETECTED, "simulation does not confirm a test of the search"
+
+    def _fit_further_faults(self, pattern: PartialPattern, target: int) -> None:
+        waiting = self._order[(self._statuses[self._order] == UNDETECTED) & (self._order != target)]
+        excitable = (
+            fault
+            for place, fault in zip(waiting.tolist(), self._faults[waiting].tolist(), strict=True)
+            if pattern.values[self._sources[place]] != fault & 1
+        )
+        failures = 0
+        for fault in islice(excitable, _MOST_ATTEMPTS):
+            if (cube := self._method.fit_test(fault, pattern)) is not None:
+                pattern.extend(cube)
+            elif (failures := failures + 1) == _MOST_FAILURES:
+                break
+
+    def _fill_and_simulate(self, pattern: PartialPattern) -> None:
+        job = self._job
+        live = np.flatnonzero(np.isin(self._statuses, (UNDETECTED, ABORTED)))
+        cube = np.array(pattern.values[: job.width], np.uint8)
+        fills = filled(Bits.of_rows([cube] * _FILLS, job.width), job.random_patterns(_FILLS))
+        scores = job.simulator.scores(fills, self._faults[live], np.zeros(len(live), np.uint8))
+        self._rows.append(fills.row(int(np.argmax(scores[:_FILLS]))))
+        self._statuses[live[job.simulator.detects(self._rows[-1], self._faults[live])]] = DETECTED
+
+    def _drop_needless_patterns(self) -> None:
+        backwards = self._rows[::-1]
+        first = self._job.simulator.first_detections(
+            Bits.of_rows(backwards, self._job.width), self._faults[self._statuses == DETECTED]
+        )
+        self._rows = [backwards[index] for index in np.unique(first)[::-1].tolist()]

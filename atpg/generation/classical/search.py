@@ -1,0 +1,183 @@
+"""Backtracking, which the D-algorithm, PODEM and single-path propagation share.
+
+A method says what the choices are in each state, and what follows from one. If its choices always cover
+every case, then running out of them proves that the fault has no test.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from atpg.generation.classical.circuit import Cube, FaultyCircuit, Mark
+from atpg.generation.classical.values import HALVES, X, halves
+from atpg.netlist.gates import CONTROLLING_VALUE, INVERTING, Kind
+from atpg.netlist.truth_tables import prime_implicants, tautology
+from atpg.simulation.coverage import Status
+
+NO_ERROR = -1
+"""In place of a choice's value: the node is to be 0 or 1, whichever it turns out."""
+
+UNKNOWN_VALUE_REASON = "the search needed an unknown value to be 0 or 1"
+
+
+class Action(StrEnum):
+    EXCITE = "excite"
+    PROPAGATE = "propagate"
+    JUSTIFY = "justify"
+    CONFLICT = "conflict"
+    BACKTRACK = "backtrack"
+
+
+class Choice(NamedTuple):
+    action: Action
+    node: int
+    value: int
+    #: For PODEM, the node and value that this input is to bring about.
+    objective: tuple[int, int] | None = None
+
+
+class Outcome(NamedTuple):
+    """A test cube, a proof that there is none, or the reason for giving up."""
+
+    status: Status
+    cube: Cube | None = None
+    reason: str | None = None
+
+
+class Conflict(Exception):
+    """The choices made so far allow no test. `cause` has a `{}` for the node's name."""
+
+    def __init__(self, cause: str, node: int) -> None:
+        self.cause = cause
+        self.node = node
+
+
+class Observer:
+    """Is told of each step, just after it. It may raise to end the search."""
+
+    def chose(self, choice: Choice, assigned: Sequence[int]) -> None:
+        """A choice was made, and gave these nodes their values."""
+
+    def failed(self, conflict: Conflict) -> None:
+        """The state allows no test."""
+
+    def took_back(self, choice: Choice) -> None:
+        """This choice and all later ones were undone, to try its next alternative."""
+
+
+class Search(ABC):
+    """One search for one fault. After a success, the circuit holds the values of the test."""
+
+    def __init__(self, circuit: FaultyCircuit, check: Callable[[], None] = lambda: None) -> None:
+        self.circuit = circuit
+        self.backtracks = 0
+        self._check = check
+        self._met_unknown = False
+        # For each decision: the state before it, then the choice in force and those still untried.
+        self._decisions: list[tuple[Mark, list[Choice]]] = []
+
+    @abstractmethod
+    def choices(self) -> list[Choice]:
+        """Return the alternatives for the next decision, best first; none if the test is complete."""
+
+    @abstractmethod
+    def apply(self, choice: Choice) -> None:
+        """Make the choice, with all that it implies. Like `choices`, it may raise Conflict."""
+
+    def exhausted(self) -> Outcome:
+        """Say what it means that every choice has failed."""
+        if self._met_unknown:
+            return Outcome(Status.ABORTED, reason=UNKNOWN_VALUE_REASON)
+        return Outcome(Status.REDUNDANT)
+
+    def run(self, backtrack_limit: int, observer: Observer | None = None) -> Outcome:
+        circuit, observer = self.circuit, observer or Observer()
+        decisions = self._decisions
+        is_retry = False
+        while True:
+            self._check()
+            try:
+                if not is_retry:
+                    if not (choices := self.choices()):
+                        return Outcome(Status.DETECTED, self._cube())
+                    decisions.append((circuit.mark(), choices))
+                mark, choices = decisions[-1]
+                try:
+                    self.apply(choices[0])
+                finally:
+                    observer.chose(choices[0], circuit.trail[mark.assigned :])
+                is_retry = False
+            except Conflict as conflict:
+                observer.failed(conflict)
+                while decisions and len(decisions[-1][1]) == 1:
+                    decisions.pop()
+                if not decisions:
+                    return self.exhausted()
+                if self.backtracks == backtrack_limit:
+                    return Outcome(Status.ABORTED, reason=f"the limit of {backtrack_limit:,} backtracks")
+                self.backtracks += 1
+                mark, choices = decisions[-1]
+                circuit.undo(mark)
+                observer.took_back(choices.pop(0))
+                is_retry = True
+
+    def in_force(self) -> list[Choice]:
+        """Return the choices that led to this state; within `apply`, the new one is the last."""
+        return [choices[0] for _, choices in self._decisions]
+
+    def assign(self, node: int, value: int) -> None:
+        if self.circuit.gates[node][0].kind is Kind.UNKNOWN:
+            self._met_unknown = True
+            raise Conflict("nothing can set {}, whose value is unknown", node)
+        self.circuit.assign(node, value)
+
+    def frontier_gate(self) -> int:
+        """Return the gate of the D-frontier through which to drive the error next."""
+        frontier = self.circuit.d_frontier()
+        gate = self.circuit.first_with_x_path(frontier)
+        if gate is None and frontier:
+            raise Conflict("every path from {} to an output is blocked", frontier[0])
+        if gate is None:
+            raise Conflict(
+                "the D-frontier is empty: the error gets no further than {}", self.circuit.errors[-1]
+            )
+        return gate
+
+    def step_back(self, node: int, value: int) -> tuple[int, int]:
+        """Return an X operand's pin, and 0 or 1 for it, that bring a gate nearer to `value`.
+
+        Where one operand is enough it takes the easiest. Where all are needed it takes the hardest, so
+        that a hopeless attempt fails early.
+        """
+        circuit = self.circuit
+        gate, sources, operands = circuit.gates[node], circuit.fanin[node], circuit.operands(node)
+        half = halves(gate, operands).index(X)
+        (kind, table), wanted = gate[half], HALVES[half][value]
+        known = [HALVES[half][operand] for operand in operands]
+        free = [pin for pin, operand in enumerate(known) if operand == X]
+
+        def cost(literal: tuple[int, int]) -> float:
+            return circuit.cost(sources[literal[0]], literal[1])
+
+        if table is not None:
+            completions = [
+                sorted((pin, bit) for pin, bit in cube if known[pin] == X)
+                for cube in prime_implicants(table if wanted else table ^ tautology(len(known)), len(known))
+                if all(known[pin] in (X, bit) for pin, bit in cube)
+            ]
+            return max(min(completions, key=lambda cube: (sum(map(cost, cube)), cube)), key=cost)
+        wanted ^= kind in INVERTING
+        if kind in CONTROLLING_VALUE:
+            pick = min if wanted == CONTROLLING_VALUE[kind] else max
+            return pick(((pin, wanted) for pin in free), key=cost)
+        if len(free) == 1:
+            return free[0], (wanted + known.count(1)) % 2
+        return min(((pin, bit) for pin in free for bit in (0, 1)), key=cost)
+
+    def _cube(self) -> Cube:
+        circuit = self.circuit
+        output = circuit.failing_output()
+        assert output is not None
+        needed = circuit.needed_operands(output)
+        return {node: circuit.values[node] for node in needed if node < circuit.graph.width}

@@ -1,0 +1,26 @@
+"""Critical nodes: the lines whose value, if inverted alone, changes an output under a given vector."""
+
+from collections.abc import Sequence
+
+from atpg.errors import PatternError
+from atpg.faults.lists import as_fault_list
+from atpg.faults.names import FaultNames
+from atpg.netlist.model import Netlist
+from atpg.simulation.bits import whole
+from atpg.simulation.patterns import as_patterns
+from atpg.simulation.simulator import Simulator
+
+
+def critical_nodes(netlist: Netlist, vector: str | Sequence[int]) -> dict[str, int]:
+    """Return each critical line with its value. The vector detects that line stuck at the other value.
+
+    Tracing back from the outputs alone would be wrong at a stem whose branches meet again. So this takes
+    the fault simulator's way: it traces inside fan-out-free regions, and simulates each stem inverted.
+    """
+    if not isinstance(vector, str) and any(isinstance(bit, str) for bit in vector):
+        raise PatternError("give one vector, such as '0110' or [0, 1, 1, 0]")
+    patterns = as_patterns(netlist, [vector] if isinstance(vector, str) else [list(vector)])
+    faults = as_fault_list(netlist, None).numbers
+    detected = faults[Simulator(netlist, 1).detects(whole(patterns.bits).row(0), faults)]
+    names = netlist.derived(FaultNames)
+    return {names.line_name(fault >> 1): 1 - (fault & 1) for fault in detected.tolist()}

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import atpg
+from atpg import circuits
+from atpg.faults.lists import as_fault_list
+from atpg.generation.classical import ALGORITHMS, ClassicalEngine
+from atpg.generation.job import Job, OutOfTime
+from atpg.simulation.coverage import STATUSES
+from atpg.simulation.patterns import patterns_of
+from support.outside import benchmark, referee
+from support.random_circuits import random_circuit
+from support.reference import Reference, all_vectors
+
+
+def run_engine(netlist, algorithm, faults=None, **limits):
+    """Return the patterns, the status of each fault, and the reasons for aborting."""
+    listed = as_fault_list(netlist, faults)
+    with Job(netlist, threads=1) as job:
+        engine = ClassicalEngine(job, listed.numbers, algorithm, **limits)
+        engine.run()
+    statuses = dict(zip(listed, (STATUSES[status] for status in engine.statuses()), strict=True))
+    return patterns_of(netlist, engine.tests()), statuses, list(engine.reasons().values())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_verdict_of_a_whole_run_matches_enumeration(seed):
+    netlist = random_circuit(seed, gates=12)
+    vectors = all_vectors(netlist)
+    tests = Reference(netlist).detecting(vectors)
+    for algorithm in ALGORITHMS:
+        patterns, statuses, _ = run_engine(netlist, algorithm)
+        applied = set(map(vectors.index, patterns))
+        for fault, status in statuses.items():
+            assert (status == "detected") == bool(applied.intersection(tests[fault])), (algorithm, fault)
+            if status != "detected":
+                assert status == ("aborted" if algorithm == "path" else "redundant"), (algorithm, fault)
+                assert algorithm == "path" or not tests[fault], (algorithm, fault)
+
+
+def test_schneiders_fault_needs_two_paths():
+    netlist = circuits.load("schneider")
+    patterns, statuses, reasons = run_engine(netlist, "path", ["2/0"])
+    assert (len(patterns), statuses, reasons) == (0, {"2/0": "aborted"}, ["no single path can be sensitised"])
+    for algorithm in ("d", "podem", "difference"):
+        assert list(run_engine(netlist, algorithm, ["2/0"])[0]) == ["0000"]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_smallest_complete_set_of_an_and_gate(algorithm):
+    assert sorted(run_engine(circuits.load("and2"), algorithm)[0]) == ["01", "10", "11"]
+
+
+@pytest.mark.parametrize("algorithm", ["d", "podem"])
+def test_c880_is_complete_by_the_referee(algorithm, tmp_path):
+    path = benchmark("iscas85/c880.bench")
+    netlist = atpg.read_netlist(path)
+    patterns, _, _ = run_engine(netlist, algorithm, atpg.list_faults(netlist))
+    atpg.simulate(netlist, patterns).write(tmp_path / "c880.pat")
+    assert referee().grade(path, tmp_path / "c880.pat")["detected"] == 942
+    assert len(patterns) < 45
+
+
+def test_limits_abort_with_their_reason():
+    _, statuses, reasons = run_engine(circuits.load("consensus"), "podem", ["p3/0"], backtrack_limit=1)
+    assert (statuses["p3/0"], reasons) == ("aborted", ["the limit of 1 backtracks"])
+    netlist = circuits.multiplier(6)
+    fault = f"{netlist.inputs[0]}/0"
+    _, statuses, reasons = run_engine(netlist, "difference", [fault], node_limit=100)
+    assert (statuses[fault], reasons) == ("aborted", ["the limit of 100 BDD nodes"])
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_run_that_is_cut_short_keeps_what_it_has(algorithm):
+    def stop(stage, done, total):
+        raise OutOfTime
+
+    netlist = circuits.adder(4)
+    faults = atpg.list_faults(netlist).numbers
+    with Job(netlist, progress=stop) as job, pytest.raises(OutOfTime):
+        engine = ClassicalEngine(job, faults, algorithm)
+        engine.run()
+    detected = job.simulator.first_detections(engine.tests(), faults) >= 0
+    assert engine.tests().count == 1
+    assert np.array_equal(detected, engine.statuses() == STATUSES.index("detected"))
