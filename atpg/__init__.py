@@ -13,6 +13,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from atpg._version import __version__
 
 if TYPE_CHECKING:
+    from atpg.compaction.api import compact
     from atpg.errors import (
         Error,
         FaultError,
@@ -22,13 +23,13 @@ if TYPE_CHECKING:
         OptionError,
         PatternError,
     )
-    from atpg.faults.collapsing import list_faults
+    from atpg.faults.collapsing import RelatedFaults, list_faults, related_faults
     from atpg.faults.lists import FaultList
     from atpg.formats.bench import parse_bench
     from atpg.formats.fault_lists import read_faults, write_faults
     from atpg.formats.netlists import read_netlist, write_netlist
     from atpg.formats.pattern_files import read_patterns
-    from atpg.generation.api import generate
+    from atpg.generation.api import Interrupted, generate
     from atpg.grading import grade
     from atpg.netlist.builder import NetlistBuilder
     from atpg.netlist.full_scan import full_scan
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from atpg.simulation.result import Result
 
 _HOMES = {
+    "compaction.api": ["compact"],
     "errors": [
         "Error",
         "FaultError",
@@ -48,13 +50,13 @@ _HOMES = {
         "OptionError",
         "PatternError",
     ],
-    "faults.collapsing": ["list_faults"],
+    "faults.collapsing": ["list_faults", "related_faults", "RelatedFaults"],
     "faults.lists": ["FaultList"],
     "formats.bench": ["parse_bench"],
     "formats.fault_lists": ["read_faults", "write_faults"],
     "formats.netlists": ["read_netlist", "write_netlist"],
     "formats.pattern_files": ["read_patterns"],
-    "generation.api": ["generate"],
+    "generation.api": ["generate", "Interrupted"],
     "grading": ["grade"],
     "netlist.builder": ["NetlistBuilder"],
     "netlist.full_scan": ["full_scan"],
@@ -64,7 +66,7 @@ _HOMES = {
     "simulation.patterns": ["Patterns"],
     "simulation.result": ["Result"],
 }
-_PUBLIC_PACKAGES = ["circuits"]
+_PUBLIC_PACKAGES = ["circuits", "reliability"]
 
 __all__ = [
     "Coverage",
@@ -73,15 +75,18 @@ __all__ = [
     "FaultList",
     "FileError",
     "InputWarning",
+    "Interrupted",
     "Netlist",
     "NetlistBuilder",
     "NetlistError",
     "OptionError",
     "PatternError",
     "Patterns",
+    "RelatedFaults",
     "Result",
     "Status",
     "__version__",
+    "compact",
     "full_scan",
     "generate",
     "grade",
@@ -90,6 +95,7 @@ __all__ = [
     "read_faults",
     "read_netlist",
     "read_patterns",
+    "related_faults",
     "simulate",
     "write_faults",
     "write_netlist",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 from os import PathLike
 
 StrPath = str | PathLike[str]
@@ -78,3 +79,8 @@ def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
 def check_integer(option: str, value: object, minimum: int) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
         raise OptionError(f"{option} must be a whole number of at least {minimum}, not {value!r}")
+
+
+def check_seconds(option: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise OptionError(f"{option} must be a number of seconds, at least 0, not {value!r}")

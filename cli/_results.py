@@ -1,5 +1,6 @@
 """What the commands that end in a `Result` share: their options, their summary, and their checks."""
 
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -45,6 +46,16 @@ faults_option = click.option(
     metavar="FILE",
     help="Consider only the faults listed in this file.",
 )
+
+
+def order_option(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        "--order",
+        type=click.Choice(["keep", "coverage"]),
+        default=default,
+        show_default=True,
+        help="With coverage, the patterns are sorted so that coverage rises fastest.",
+    )
 
 
 def read_fault_file(path: str | None, netlist: "Netlist") -> "FaultList | None":

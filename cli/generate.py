@@ -1,18 +1,76 @@
 """`atpg generate`."""
 
+from collections.abc import Iterator
 from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ._netlist import NetlistSource, netlist_argument
 from ._options import json_option, seed_option, threads_option
-from ._output import plural, progress_bar
-from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
+from ._output import echo_error, plural, progress_bar
+from ._results import (
+    echo_result,
+    exit_if_checks_fail,
+    faults_option,
+    min_coverage_option,
+    order_option,
+    read_fault_file,
+)
+
+if TYPE_CHECKING:
+    from atpg.simulation.result import Result
 
 
 @click.command("generate", short_help="Generate a small, complete test set.")
 @netlist_argument
 @click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Pattern file.  [default: NAME.pat]")
+@click.option(
+    "--effort",
+    type=click.Choice(["fast", "default", "max"]),
+    default="default",
+    show_default=True,
+    help="How much work goes into making the set small. Each gives a complete set; max adds a lower bound.",
+)
+@click.option(
+    "--collapse",
+    type=click.Choice(["none", "equivalence", "dominance", "checkpoint"]),
+    default="equivalence",
+    show_default=True,
+    help="Which faults are targeted first. Coverage is always counted over all.",
+)
+@click.option(
+    "--detect",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Give each fault N different patterns, as far as they exist.",
+)
+@click.option(
+    "--fill",
+    type=click.Choice(["random", "0", "1", "x", "adjacent"], case_sensitive=False),
+    default="random",
+    show_default=True,
+    help="What goes into the inputs that no fault needs.",
+)
+@order_option(default="coverage")
+@click.option(
+    "--top-up",
+    type=click.Path(),
+    metavar="FILE",
+    help="Keep these patterns, and add what they miss after them.",
+)
+@click.option(
+    "--max-patterns", type=click.IntRange(min=1), metavar="N", help="Keep only the best N patterns."
+)
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(min=0),
+    metavar="SECONDS",
+    help="Then stop, with the best set so far.",
+)
 @faults_option
 @min_coverage_option
 @seed_option
@@ -21,33 +79,52 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 def command(
     source: NetlistSource,
     output: str | None,
+    top_up: str | None,
     fault_file: str | None,
     min_coverage: Fraction | None,
-    seed: int,
-    threads: int | None,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Generate patterns that detect every testable stuck-at fault, and prove the other faults redundant.
 
     \b
-    Example:
-      atpg generate c17 -o c17.pat
+    Examples:
+      atpg generate c17
+      atpg generate alu8 --effort max -o alu.pat
     """
-    from atpg import files, generate
+    from atpg import Interrupted, files, generate, read_patterns
     from atpg.formats.pattern_files import pattern_writer
 
     output = output or f"{files.stem(source.name)}.pat"
-    files.check_writable(output, [*source.files, fault_file])
+    files.check_writable(output, [*source.files, fault_file, top_up])
     pattern_writer(output)
     netlist = source.read()
-    with progress_bar() as progress:
-        result = generate(
-            netlist,
-            faults=read_fault_file(fault_file, netlist),
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+    faults = read_fault_file(fault_file, netlist)
+    given = None if top_up is None else read_patterns(top_up, netlist)
+    try:
+        with progress_bar() as progress:
+            result = generate(netlist, faults=faults, top_up=given, progress=progress, **options)
+    except Interrupted as interruption:
+        result = interruption.result
+        if Path(output).is_file():
+            kept, output = output, str(files.unused_name_beside(output, "interrupted"))
+            echo_error(f"{kept} is left as it was; the patterns so far go to {output}")
     result.patterns.write(output)
-    echo_result(result, as_json, f"Wrote {plural(len(result.patterns), 'pattern')} to {output}")
-    exit_if_checks_fail(result, min_coverage)
+    echo_result(result, as_json, *_closing_lines(result, output))
+    if result.stopped == "interrupt":
+        raise KeyboardInterrupt
+    exit_if_checks_fail(result, min_coverage, top_up)
+
+
+def _closing_lines(result: "Result", output: str) -> Iterator[str]:
+    if result.stopped:
+        yield f"Stopped by the {result.stopped}, with the best set so far"
+    if result.collapsed.aborted:
+        yield f"The search gave up on {plural(result.collapsed.aborted, 'fault')}"
+    if result.minimal:
+        yield f"The set is minimal: it meets the lower bound of {result.lower_bound:,}"
+    elif result.lower_bound:
+        yield f"Lower bound: no set with this coverage has fewer than {plural(result.lower_bound, 'pattern')}"
+    added = len(result.patterns) - result.options["top_up"]
+    topped_up = f", {added:,} of them new" if result.options["top_up"] else ""
+    yield f"Wrote {plural(len(result.patterns), 'pattern')} to {output}{topped_up}"

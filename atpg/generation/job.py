@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bytes, Ints
+from atpg.arrays import Bytes, Floats, Ints
 from atpg.errors import check_integer
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
@@ -25,6 +25,11 @@ WORK_PER_CALL = 2_000_000
 
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
+
+
+def random_fractions(generator: np.random.PCG64, count: int) -> Floats:
+    """From raw words, because NumPy keeps only those the same from release to release."""
+    return np.asarray(generator.random_raw(count)) / 2.0**64
 
 
 class OutOfTime(Exception):
@@ -62,8 +67,12 @@ class Job:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._has_ended = True
+        self.stop()
         self._pool.shutdown(cancel_futures=True)
+
+    def stop(self) -> None:
+        """Tell the tasks under way that their answers are no longer wanted."""
+        self._has_ended = True
 
     def should_stop(self) -> bool:
         return self._has_ended or (self._deadline is not None and time.monotonic() > self._deadline)
@@ -83,8 +92,8 @@ class Job:
     def random_row(self) -> Bytes:
         return self.random_patterns(1).row(0)
 
-    def random_fractions(self, count: int) -> "np.typing.NDArray[np.float64]":
-        return np.asarray(np.random.PCG64(self.next_seed()).random_raw(count)) / 2.0**64
+    def random_fractions(self, count: int) -> Floats:
+        return random_fractions(np.random.PCG64(self.next_seed()), count)
 
     def shuffled(self, values: Ints) -> Ints:
         return values[np.argsort(self.random_fractions(len(values)), kind="stable")]

@@ -63,6 +63,10 @@ class Formula:
     def __exit__(self, *_: object) -> None:
         self._solver.delete()
 
+    @property
+    def size(self) -> int:
+        return self._variables
+
     def add_fault(self, fault: int) -> None:
         graph = self._graph
         site, stuck_at = divmod(int(graph.kernel_faults[fault]), 2)

@@ -51,7 +51,6 @@ class Survey:
 
     def apply(self, patterns: Bits) -> None:
         """Drop the faults that these patterns detect, and keep the patterns that do so."""
-        self._job.check_time()
         live = self._with_status(UNDETECTED, ABORTED)
         first = self._job.simulator.first_detections(patterns, self.faults[live])
         self._tests.append(patterns.select(np.unique(first[first >= 0])))

@@ -36,6 +36,10 @@ auto hold(PatternBuilder& self, Numbers faults) {
     return for_faults(self, faults, UINT64_MAX, [&](const Fault& fault) { return self.hold(fault); });
 }
 
+void hold_necessary(PatternBuilder& self, int64_t fault) {
+    without_gil([&] { self.hold_necessary(self.circuit().fault(fault)); });
+}
+
 auto add(PatternBuilder& self, Numbers faults, uint32_t conflicts, uint64_t work) {
     return for_faults(self, faults, work, [&](const Fault& fault) { return self.add(fault, conflicts); });
 }
@@ -69,6 +73,7 @@ void bind_search(nb::module_& module) {
         .def(nb::init<const Circuit&, bool>(), "circuit"_a, "for_unknowns"_a, nb::keep_alive<1, 2>())
         .def("start", start, "pattern"_a)
         .def("hold", hold, "faults"_a)
+        .def("hold_necessary", hold_necessary, "fault"_a)
         .def("add", add, "faults"_a, "conflicts"_a, "work"_a)
         .def("probe", probe, "faults"_a, "conflicts"_a, "work"_a)
         .def("cube", cube)

@@ -50,6 +50,18 @@ Outcome PatternBuilder::probe(const Fault& fault, uint32_t conflict_limit, std::
     return outcome;
 }
 
+void PatternBuilder::hold_necessary(const Fault& fault) {
+    const bool is_detected = attempt(fault, false, 0) == Outcome::Found && solver_.open_path();
+    conditions_.clear();
+    for (uint32_t place = held_size_; is_detected && place < assignment_.size(); ++place) {
+        const Literal literal = assignment_[place];
+        if (propagator_.is_good(variable_of(literal)) && witness_.satisfies(literal)) conditions_.push_back(literal);
+    }
+    abandon();
+    require(is_detected, "the witness does not detect the fault");
+    commit();
+}
+
 std::vector<uint8_t> PatternBuilder::witness() const {
     std::vector<uint8_t> pattern;
     for (Node input : circuit_.inputs()) pattern.push_back(witness_.value(2 * input));

@@ -24,6 +24,9 @@ public:
     Outcome add(const Fault& fault, uint32_t conflict_limit);
     // The same search, but nothing is taken in. On Found, `cube` gets input literals that test the fault.
     Outcome probe(const Fault& fault, uint32_t conflict_limit, std::vector<Literal>& cube);
+    // Holds only what every test of the fault has, so a fault that is Impossible afterwards shares no test
+    // with it. The witness must detect the fault.
+    void hold_necessary(const Fault& fault);
 
     // Input literals under which every held fault is detected.
     std::vector<Literal> cube() { return tracer_.justify(required_); }

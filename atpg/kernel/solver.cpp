@@ -5,7 +5,7 @@ namespace atpg {
 namespace {
 
 // Most faults yield to the costs alone; activity takes over on those that do not.
-constexpr uint32_t kConflictsBeforeActivity = 4;
+constexpr uint32_t kConflictsBeforeActivity = 100;
 constexpr uint32_t kConflictsPerRestart = 64;
 
 }  // namespace

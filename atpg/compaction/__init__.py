@@ -1,0 +1,1 @@
+"""Static compaction, exact covers and lower bounds."""

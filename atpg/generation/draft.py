@@ -1,0 +1,80 @@
+"""One pattern in the making: faults are taken in one after another, and then its free inputs are filled."""
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bools, Bytes, Floats, Ints
+from atpg.generation.effort import Effort
+from atpg.generation.job import FOUND, WORK_PER_CALL, Job, random_fractions
+from atpg.simulation.bits import Bits, X, words_for
+
+# Patterns under way at a time. It shapes the result, so it cannot follow the number of threads.
+DRAFTS_AT_ONCE = 2
+
+# A fault that does not fit after so few conflicts is cheaper to place in another pattern.
+CONFLICTS = 10
+UNLIMITED = 1 << 62
+
+_MOST_EXPONENT = 30
+_MUTATED_WORDS = 2
+
+
+class Draft:
+    """Belongs to one task, and so to one thread."""
+
+    def __init__(
+        self, job: Job, builder: _kernel.PatternBuilder, effort: Effort, seed: tuple[int, int]
+    ) -> None:
+        self._job = job
+        self._builder = builder
+        self._fills = effort.fills
+        self._random = np.random.PCG64(seed)
+        self._work_before = builder.work
+        nodes = len(job.simulator.compiled.operations)
+        self.allowance = effort.pattern_work + int(effort.pattern_work_per_node * nodes)
+
+    @property
+    def work(self) -> int:
+        return self._builder.work - self._work_before
+
+    def noise(self, count: int) -> Floats:
+        """Factors between 1 and 3, to shake an order without losing it."""
+        return 1 + 2 * random_fractions(self._random, count)
+
+    def start(self, witness: Bytes) -> None:
+        self._builder.start(witness)
+
+    def add(self, faults: Ints, work: int, conflicts: int = CONFLICTS) -> Bools:
+        """Try the faults in order until the work is spent. Return which were taken in."""
+        taken = np.zeros(len(faults), bool)
+        sites, tried, limit = self._job.sites[faults], 0, self.work + work
+        while tried < len(faults) and self.work < limit:
+            self._job.check_time()
+            outcomes = self._builder.add(sites[tried:], conflicts, min(limit - self.work, WORK_PER_CALL))
+            taken[tried : tried + len(outcomes)] = outcomes == FOUND
+            tried += len(outcomes)
+        return taken
+
+    def finish(self, faults: Ints, weights: Floats, *, may_lose: bool = False) -> Bytes:
+        """Return the fill that detects the most weight of these faults.
+
+        It detects all that were taken in, unless `may_lose` admits patterns one or two bits away from the cube.
+        """
+        cube = self._builder.cube()
+        words = words_for(self._fills)
+        flips = np.asarray(self._random.random_raw((words, len(cube))))
+        # Half the fills stay near the witness: it was the best fill last time, and may be improved on.
+        for _ in range(3 if words > 1 else 0):
+            flips[words // 2 :] &= self._random.random_raw((words - words // 2, len(cube)))
+        flips[:, cube != X] = 0
+        if may_lose and words > _MUTATED_WORDS:
+            flips[-_MUTATED_WORDS:] = 0
+            lanes = np.arange(self._fills - 64 * _MUTATED_WORDS, self._fills, dtype=np.uint64)
+            for mutated in (lanes, lanes[::2]):
+                columns = self._random.random_raw(len(mutated)) % len(cube)
+                np.bitwise_xor.at(flips, (mutated // 64, columns), 1 << mutated % 64)
+        fills = Bits(flips ^ -self._builder.witness().astype(np.uint64), None, self._fills)
+        if self._fills == 1 or not len(faults):
+            return fills.row(0)
+        exponents = np.clip(np.frexp(weights)[1], 0, _MOST_EXPONENT).astype(np.uint8)
+        return fills.row(int(self._job.task_simulator.scores(fills, faults, exponents).argmax()))

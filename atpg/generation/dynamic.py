@@ -1,0 +1,120 @@
+"""Dynamic compaction with fault dropping.
+
+Each pattern starts from a known test of the hardest fault that is left, takes in every further fault that
+still fits, hardest first, and is then simulated, which drops all that it detects.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bools, Bytes, Floats, Ints
+from atpg.generation.cubes import filled
+from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
+from atpg.generation.effort import Effort
+from atpg.generation.job import Job
+from atpg.generation.sat import Formula
+from atpg.simulation.bits import Bits
+
+_RATING_PATTERNS = 1024
+_WEIGHT_OF_THE_RAREST = 4096
+# How many times further back in the queue a draft puts the faults that are another draft's share.
+_DELAY = 8
+
+
+class Targets:
+    """Testable faults, hardest first, each with a known test. Other modules name a fault by its place here."""
+
+    def __init__(self, job: Job, faults: Ints, tests: Bits) -> None:
+        simulator = job.simulator
+        # Random patterns rank the easy faults, and the known tests those that no random pattern finds.
+        detections = simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
+        ease = detections + simulator.detection_counts(tests, faults) + job.random_fractions(len(faults))
+        order = np.argsort(ease, kind="stable")
+        self.faults: Ints = faults[order]
+        self.rarity: Floats = _WEIGHT_OF_THE_RAREST / ease[order]
+        self.tests = tests
+        self._test_of = simulator.first_detections(tests, self.faults)
+
+    def test(self, place: int) -> Bytes:
+        return self.tests.row(self._test_of[place])
+
+
+@dataclass(frozen=True)
+class _Task:
+    places: Ints  # of the faults that still lack detections, in the order in which to try them
+    seed: tuple[int, int]
+
+
+class DynamicCompaction:
+    """Adds to `rows` until each fault has `detect` different patterns, or all that exist."""
+
+    def __init__(self, job: Job, targets: Targets, effort: Effort, given: Bits, detect: int = 1) -> None:
+        self._job = job
+        self._targets = targets
+        self._effort = effort
+        self._detect = detect
+        self._seen = {given.row(index).tobytes(): None for index in range(given.count)}
+        self._lacking = detect - job.simulator.detection_counts(self._seen_bits(), targets.faults, detect)
+        self._is_under_way = np.zeros(len(targets.faults), bool)
+        self.rows: list[Bytes] = []
+
+    def run(self) -> None:
+        total = int(self._lacking.sum())
+        while self._lacking.any():
+            for task, (row, detected) in self._job.pipeline(self._build, self._tasks(), DRAFTS_AT_ONCE):
+                first = int(task.places[0])
+                self._is_under_way[first] = False
+                if row.tobytes() in self._seen:
+                    self._find_another(first)
+                elif self._lacking[task.places[detected]].any():
+                    self._keep(row, task.places[detected])
+                self._job.progress("Compacting", total - int(self._lacking.sum()), total)
+
+    def _tasks(self) -> Iterator[_Task]:
+        turn = 0
+        while len(places := np.flatnonzero((self._lacking > 0) & ~self._is_under_way)):
+            if self._detect > 1:
+                places = places[np.argsort(-self._lacking[places], kind="stable")]
+            # Drafts under way together favour different faults, or they would take in the same ones.
+            turn += 1
+            is_others = (places + turn) % DRAFTS_AT_ONCE > 0
+            places = places[np.argsort(np.arange(len(places)) * (1 + _DELAY * is_others), kind="stable")]
+            task = _Task(np.concatenate([places, np.flatnonzero(self._is_under_way)]), self._job.next_seed())
+            self._is_under_way[places[0]] = True
+            yield task
+
+    def _build(self, builder: _kernel.PatternBuilder, task: _Task) -> tuple[Bytes, Bools]:
+        faults = self._targets.faults[task.places]
+        draft = Draft(self._job, builder, self._effort, task.seed)
+        draft.start(self._targets.test(task.places[0]))
+        draft.add(faults, draft.allowance)
+        row = draft.finish(faults, self._targets.rarity[task.places])
+        return row, self._job.task_simulator.detects(row, faults)
+
+    def _keep(self, row: Bytes, places: Ints) -> None:
+        self.rows.append(row)
+        self._seen[row.tobytes()] = None
+        self._lacking[places] = np.maximum(self._lacking[places] - 1, 0)
+
+    def _seen_bits(self) -> Bits:
+        return Bits.of_rows([np.frombuffer(row, np.uint8) for row in self._seen], self._job.width)
+
+    def _find_another(self, place: int) -> None:
+        """The draft repeated a pattern. Ask CaDiCaL for a new test of the fault, or for proof that none is left."""
+        job, faults = self._job, self._targets.faults
+        if not self._lacking[place]:
+            return
+        seen = self._seen_bits()
+        known_tests = Bits(job.simulator.detections(seen, faults[place : place + 1]).T, None, seen.count)
+        with Formula(job.netlist) as formula:
+            formula.add_fault(int(faults[place]))
+            formula.exclude(map(seen.row, np.flatnonzero(known_tests.rows())))
+            if formula.solve(self._effort.conflicts, job.should_stop):
+                row = filled(Bits.of_rows([formula.cube()], job.width), job.random_patterns(1)).row(0)
+                self._keep(row, np.flatnonzero(job.simulator.detects(row, faults)))
+            else:
+                job.check_time()
+                self._lacking[place] = 0

@@ -1,0 +1,53 @@
+"""Efforts, as budgets of work. They count steps and never seconds, so a run can be repeated exactly.
+
+A step is one implication or one gate evaluation in the kernel's search.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    #: Steps for taking further faults into one pattern: at least this, and this many for each node.
+    pattern_work: int
+    pattern_work_per_node: float
+    #: How many ways to fill a pattern's free inputs are compared.
+    fills: int
+    #: The search for a smaller set ends after so many steps, or after rebuilding each pattern so often.
+    refinement_work: int
+    refinement_sweeps: int
+    #: Steps for each search for a lower bound.
+    bound_work: int
+    #: Conflicts after which CaDiCaL gives up on a fault.
+    conflicts: int
+
+
+EFFORTS = {
+    "fast": Effort(
+        pattern_work=10_000,
+        pattern_work_per_node=0.7,
+        fills=1,
+        refinement_work=0,
+        refinement_sweeps=0,
+        bound_work=0,
+        conflicts=100_000,
+    ),
+    "default": Effort(
+        pattern_work=50_000,
+        pattern_work_per_node=4,
+        fills=512,
+        refinement_work=40_000_000,
+        refinement_sweeps=4,
+        bound_work=0,
+        conflicts=300_000,
+    ),
+    "max": Effort(
+        pattern_work=100_000,
+        pattern_work_per_node=10,
+        fills=512,
+        refinement_work=500_000_000,
+        refinement_sweeps=1_000,
+        bound_work=30_000_000,
+        conflicts=10_000_000,
+    ),
+}

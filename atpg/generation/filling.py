@@ -1,0 +1,55 @@
+"""Frees the inputs that a finished test set does not need, and fills them as the user asks."""
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bytes, Ints
+from atpg.generation.job import Job
+from atpg.simulation.bits import Bits, X
+
+FILLS = ("random", "0", "1", "x", "adjacent")
+
+
+def fill_cube(cube: Bytes, fill: str) -> Bytes:
+    """`adjacent` repeats the nearest bit to the left that is set, so few bits toggle as a chain shifts."""
+    is_set = cube != X
+    if fill == "adjacent" and is_set.any():
+        return cube[np.maximum.accumulate(np.where(is_set, np.arange(len(cube)), is_set.argmax()))]
+    return np.where(is_set, cube, {"1": 1, "x": X}.get(fill, 0)).astype(np.uint8)
+
+
+def refilled(job: Job, given: Bits, tests: Bits, faults: Ints, fill: str, detect: int) -> Bits:
+    """Return `tests` with only the bits that they need kept, and no fault short of its detections.
+
+    `given` are patterns that stay as they are, and whose detections count too.
+    """
+    simulator = job.simulator
+    builder = _kernel.PatternBuilder(simulator.compiled.circuit, for_unknowns=True)
+    rows = Bits.joined([given, tests], job.width).rows()
+    counts = simulator.detection_counts(Bits.of_rows(np.unique(rows, axis=0), job.width), faults)
+    is_kept = np.ones(len(rows), bool)
+    for index in range(given.count, len(rows)):
+        detected = simulator.detects(rows[index], faults)
+        counts -= detected
+        needed = faults[detected & (counts < detect)]
+        is_kept[index] = False
+        if len(needed):
+            builder.start(rows[index])
+            builder.hold(job.sites[needed])
+            row = fill_cube(builder.cube(), fill)
+            if detect > 1:
+                row = _kept_apart(row, rows[index], rows[is_kept])
+            rows[index], is_kept[index] = row, True
+            counts += simulator.detects(row, faults)
+        job.progress("Filling", index + 1 - given.count, tests.count)
+    return Bits.of_rows(rows[given.count :][is_kept[given.count :]], job.width)
+
+
+def _kept_apart(row: Bytes, original: Bytes, others: Bytes) -> Bytes:
+    """Put back bits of the original until the row contradicts every other, or repeats would count twice."""
+    while len(alike := others[~((others ^ row) == 1).any(axis=1)]):
+        columns = np.flatnonzero((alike[0] ^ original) == 1)
+        if not len(columns):
+            return original
+        row[columns[0]] = original[columns[0]]
+    return row

@@ -1,0 +1,88 @@
+"""`atpg compact`."""
+
+from fractions import Fraction
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option, threads_option
+from ._output import plural, progress_bar
+from ._results import (
+    echo_result,
+    exit_if_checks_fail,
+    faults_option,
+    min_coverage_option,
+    order_option,
+    read_fault_file,
+)
+
+
+@click.command("compact", short_help="Shrink a pattern set without losing a detected fault.")
+@netlist_argument
+@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
+@click.option(
+    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="Pattern file to write."
+)
+@click.option("--exact", is_flag=True, help="Look for the smallest subset, by integer programming.")
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(min=0),
+    default=60.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long --exact may look.",
+)
+@click.option(
+    "--merge/--no-merge", default=True, show_default=True, help="Merge patterns whose X bits allow it."
+)
+@order_option(default="keep")
+@faults_option
+@min_coverage_option
+@threads_option
+@json_option
+def command(
+    source: NetlistSource,
+    pattern_file: str,
+    output: str,
+    exact: bool,
+    time_limit: float,
+    merge: bool,
+    order: str,
+    fault_file: str | None,
+    min_coverage: Fraction | None,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Drop and merge patterns, and keep every fault that they detect.
+
+    \b
+    Example:
+      atpg compact c17 long.pat -o short.pat --exact
+    """
+    from atpg import compact, files, read_patterns
+    from atpg.formats.pattern_files import pattern_writer
+
+    files.check_writable(output, [*source.files, pattern_file, fault_file])
+    pattern_writer(output)
+    netlist = source.read()
+    patterns = read_patterns(pattern_file, netlist)
+    with progress_bar() as progress:
+        result = compact(
+            netlist,
+            patterns,
+            exact=exact,
+            merge=merge,
+            order=order,
+            faults=read_fault_file(fault_file, netlist),
+            time_limit=time_limit,
+            threads=threads,
+            progress=progress,
+        )
+    result.patterns.write(output)
+    closing = [f"Wrote {plural(len(result.patterns), 'pattern')} to {output}, from {len(patterns):,}"]
+    if exact:
+        closing.append(
+            "Optimal: no subset is smaller" if result.optimal else "Not proved optimal within the limits"
+        )
+    echo_result(result, as_json, *closing)
+    exit_if_checks_fail(result, min_coverage, pattern_file)
