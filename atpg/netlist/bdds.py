@@ -1,7 +1,8 @@
 """The functions of a netlist as binary decision diagrams, built on demand and within a budget.
 
 Variable `x7` is input column 7. Variables are declared as a depth-first walk meets them, deepest operand
-first, and CUDD then sifts them. Without CUDD, `dd.autoref` does the same work more slowly.
+first. CUDD sifts them only while the good circuit is being built: sifting all the differences too takes
+much longer than it saves. Without CUDD, `dd.autoref` does the same work more slowly, and never sifts.
 
 A value has two rails, "is 0" and "is 1". They are complements, except behind an unknown value, where both
 may be false. So a test here is exactly what three-valued simulation counts as one.
@@ -18,7 +19,7 @@ from atpg.netlist.model import Netlist
 from atpg.netlist.scan_graph import OUTPUT_PIN, Logic, ScanGraph, Site
 from atpg.netlist.truth_tables import prime_implicants, tautology
 
-NODE_LIMIT = 200_000
+NODE_LIMIT = 500_000
 
 Function = Any
 """A `Function` of `dd.cudd` or of `dd.autoref`."""
@@ -43,7 +44,7 @@ def new_manager(node_limit: int = NODE_LIMIT, *, reorder: bool = True) -> Any:
         from dd import autoref
 
         return autoref.BDD()
-    manager = cudd.BDD(memory_estimate=_LEAST_BYTES, initial_cache_size=1 << 12)
+    manager = cudd.BDD(memory_estimate=_LEAST_BYTES, initial_cache_size=1 << 14)
     manager.configure(
         reordering=reorder,
         max_memory=min(_LEAST_BYTES + _BYTES_PER_NODE * node_limit, 1 << 62),
@@ -67,7 +68,8 @@ class Bdds:
         reorder: bool = True,
         check: Callable[[], None] = lambda: None,
     ) -> None:
-        self.manager = new_manager(node_limit, reorder=reorder)
+        self.manager = new_manager(node_limit, reorder=False)
+        self._sifts = reorder and hasattr(self.manager, "statistics")
         self.graph = netlist.derived(ScanGraph)
         self._levels = netlist.derived(_levels)
         self._node_limit = node_limit
@@ -75,6 +77,7 @@ class Bdds:
         self._unchecked_nodes = 0
         self._values: dict[int, Rails] = {}
         self._differences: dict[int, Function] = {}
+        self._by_output: dict[int, dict[int, Function]] = {}
 
     def function(self, net: int) -> Function:
         """Return the vectors under which a net is 1."""
@@ -95,6 +98,14 @@ class Bdds:
         with self.budget():
             excited = self._rails(self.graph.source(site))[1 - stuck_at]
             return excited if excited == self.manager.false else excited & self._difference(site)
+
+    def differences_by_output(self, site: Site) -> Iterator[tuple[int, Function]]:
+        """Yield output columns with their own difference, in order. Their union can be far larger."""
+        with self.budget():
+            stem, sensitised = self._path_to_stem(site)
+            if sensitised != self.manager.false:
+                for column, difference in self._output_differences(stem).items():
+                    yield column, self._counted(sensitised & difference)
 
     def columns(self, function: Function) -> list[int]:
         """Return the input columns that a function depends on, in order."""
@@ -124,7 +135,7 @@ class Bdds:
     def forget(self) -> None:
         """Drop all remembered functions. Those that the caller holds stay valid."""
         self._values.clear()
-        self._differences.clear()
+        self._forget_differences()
 
     @contextlib.contextmanager
     def budget(self) -> Iterator[None]:
@@ -138,6 +149,16 @@ class Bdds:
             raise BddLimitError(f"the BDDs need more than {self._node_limit:,} nodes") from None
 
     def _rails(self, root: int) -> Rails:
+        if root not in self._values:
+            self._forget_differences()
+            self.manager.configure(reordering=self._sifts)
+            try:
+                self._build(root)
+            finally:
+                self.manager.configure(reordering=False)
+        return self._values[root]
+
+    def _build(self, root: int) -> None:
         values, graph = self._values, self.graph
         pending = [root]
         while pending:
@@ -151,10 +172,28 @@ class Bdds:
                 values[node] = _complementary(self.manager.var(f"x{node}"))
             else:
                 values[node] = self._gate(node, [values[source] for source in graph.fanin[node]])
-        return values[root]
+
+    def _forget_differences(self) -> None:
+        self._differences.clear()
+        self._by_output.clear()
 
     def _difference(self, site: Site) -> Function:
-        """The chain rule holds along a path without fan-out, so only stems need a second copy of a cone."""
+        stem, sensitised = self._path_to_stem(site)
+        if sensitised == self.manager.false:
+            return sensitised
+        if stem not in self._differences:
+            seen = self.manager.false
+            for difference in sorted(self._output_differences(stem).values(), key=len):
+                self._check()
+                seen = self._counted(seen | difference)
+            self._differences[stem] = seen
+        return self._counted(sensitised & self._differences[stem])
+
+    def _path_to_stem(self, site: Site) -> tuple[int, Function]:
+        """Return the end of a line's path without fan-out, and that end's difference by the line.
+
+        The chain rule holds along such a path, so only stems need a second copy of their cone.
+        """
         graph = self.graph
         node, pin = site
         sensitised = self.manager.true
@@ -163,30 +202,29 @@ class Bdds:
                 operands = list(map(self._rails, graph.fanin[node]))
                 operands[pin] = _inverted(operands[pin])
                 sensitised &= _differ(self._rails(node), self._gate(node, operands))
-            if node >= graph.first_output or sensitised == self.manager.false:
-                return sensitised
-            if len(graph.readers[node]) != 1:
-                return self._counted(sensitised & self._stem_difference(node))
+            if len(graph.readers[node]) != 1 or sensitised == self.manager.false:
+                return node, sensitised
             (reader,) = graph.readers[node]
             node, pin = reader, graph.fanin[reader].index(node)
 
-    def _stem_difference(self, stem: int) -> Function:
-        if stem not in self._differences:
+    def _output_differences(self, stem: int) -> dict[int, Function]:
+        if stem not in self._by_output:
             graph = self.graph
+            cone = graph.cone(stem)
+            for node in reversed(cone):
+                self._rails(node)
             changed = {stem: _inverted(self._rails(stem))}
-            seen = self.manager.false
-            for node in graph.cone(stem)[1:]:
+            for node in cone[1:]:
                 if any(source in changed for source in graph.fanin[node]):
-                    good = self._rails(node)
                     rails = self._gate(node, [changed.get(s) or self._rails(s) for s in graph.fanin[node]])
-                    if rails != good:
+                    if rails != self._rails(node):
                         changed[node] = rails
-                    if node >= graph.first_output:
-                        seen = self._counted(seen | _differ(good, rails))
-                        if seen == self.manager.true:
-                            break
-            self._differences[stem] = seen
-        return self._differences[stem]
+            self._by_output[stem] = {
+                node - graph.first_output: self._counted(_differ(self._rails(node), rails))
+                for node, rails in changed.items()
+                if node >= graph.first_output
+            }
+        return self._by_output[stem]
 
     def _gate(self, node: int, operands: Sequence[Rails]) -> Rails:
         self._check()
@@ -199,11 +237,16 @@ class Bdds:
         self._unchecked_nodes += len(function)
         if 2 * self._unchecked_nodes > self._node_limit:
             self._unchecked_nodes = 0
-            if hasattr(self.manager, "collect_garbage"):
-                self.manager.collect_garbage()
-            if len(self.manager) > self._node_limit:
-                raise BddLimitError("")
+            if self._is_over_budget():
+                self._forget_differences()
+                if self._is_over_budget():
+                    raise BddLimitError("")
         return function
+
+    def _is_over_budget(self) -> bool:
+        if hasattr(self.manager, "collect_garbage"):
+            self.manager.collect_garbage()
+        return len(self.manager) > self._node_limit
 
 
 def _evaluate(manager: Any, logic: Logic, operands: Sequence[Rails], may_be_unknown: bool) -> Rails:

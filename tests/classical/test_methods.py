@@ -51,7 +51,7 @@ def test_the_smallest_complete_set_of_an_and_gate(algorithm):
     assert sorted(run_engine(circuits.load("and2"), algorithm)[0]) == ["01", "10", "11"]
 
 
-@pytest.mark.parametrize("algorithm", ["d", "podem"])
+@pytest.mark.parametrize("algorithm", ["d", "podem", "difference"])
 def test_c880_is_complete_by_the_referee(algorithm, tmp_path):
     path = benchmark("iscas85/c880.bench")
     netlist = atpg.read_netlist(path)

@@ -28,6 +28,7 @@ class BooleanDifference:
         self._sites = netlist.derived(line_sites)
         self._limit = Outcome(Status.ABORTED, reason=f"the limit of {node_limit:,} BDD nodes")
         self._too_large: set[int] = set()  # nodes whose cone outgrew diagrams of its own
+        self._no_inputs = PartialPattern(netlist)
         self._is_fresh = True
         self.bdds = self._new_bdds()
 
@@ -58,17 +59,29 @@ class BooleanDifference:
         if self._too_large and not self._too_large.isdisjoint(self._graph.cone(site.node)):
             return None
         try:
-            tests = self.bdds.tests(site, fault & 1)
-            given = {c: pattern.values[c] for c in self.bdds.columns(tests) if pattern.values[c] != X}
-            tests = self.bdds.restricted(tests, given)
-            return None if tests == self.bdds.manager.false else prime_cube(self.bdds, tests)
+            return self._cube(site, fault & 1, pattern)
         except BddLimitError:
             return None
 
+    def _cube(self, site: Site, stuck_at: int, pattern: PartialPattern) -> Cube | None:
+        """One test is enough here, so the outputs are tried in turn, and never joined."""
+        bdds = self.bdds
+
+        def under_pattern(function: Function) -> Function:
+            given = {c: pattern.values[c] for c in bdds.columns(function) if pattern.values[c] != X}
+            return bdds.restricted(function, given)
+
+        with bdds.budget():
+            excited = under_pattern(bdds.rails(self._graph.source(site))[1 - stuck_at])
+            if excited != bdds.manager.false:
+                for _, difference in bdds.differences_by_output(site):
+                    if (tests := excited & under_pattern(difference)) != bdds.manager.false:
+                        return prime_cube(bdds, tests)
+        return None
+
     def _outcome(self, site: Site, stuck_at: int, cone: list[int]) -> Outcome:
-        tests = self.bdds.tests(site, stuck_at)
-        if tests != self.bdds.manager.false:
-            return Outcome(Status.DETECTED, prime_cube(self.bdds, tests))
+        if (cube := self._cube(site, stuck_at, self._no_inputs)) is not None:
+            return Outcome(Status.DETECTED, cube)
         if any(self._graph.behind_unknown[node] for node in cone if node >= self._graph.first_output):
             return Outcome(Status.ABORTED, reason=UNKNOWN_VALUE_REASON)
         return Outcome(Status.REDUNDANT)
