@@ -8,6 +8,7 @@ outgrows its budget. No call into CUDD is long, so Ctrl-C is felt at once.
 import contextlib
 import heapq
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -24,13 +25,14 @@ from ._logic import Gate, Gates
 from ._orders import candidate_orders
 from ._wide import OverBudget, Wide, combined, narrowed, widened
 
-_NARROW_WIDTH = 30  # nodes a level, on average, above which arrays beat CUDD
-_CHEAP_WIDTH = 100  # with no more left than this, finishing costs less than another trial
+_NARROW_WIDTH = 80  # nodes a level, on average, above which arrays beat CUDD
+_CHEAP_WIDTH = 300  # with no more left than this, finishing costs less than another trial
 _TRIAL_NODES = 100_000
 _NODES_PER_VARIABLE = 20  # what its empty tables take
 _MAX_VARIABLES = 30_000  # CUDD recurses once for each
 _BYTES_PER_NODE = 16
 _MAX_ATTEMPTS = 2
+_LEAST_DISCARDED = 2
 _MAX_WIDE_LEVELS = 3_000_000
 
 
@@ -39,15 +41,12 @@ class _Trial:
     order: list[int]
     operands: dict[int, Any] = field(default_factory=dict)  # CUDD functions that the rest needs
     rest: dict[int, Gate] = field(default_factory=dict)
+    size: int = 0  # of the diagrams at which gates were put off; the best predictor found of the work left
 
     def operations(self) -> int:
         return sum(
             3 * len(gate.table.low) if gate.table else len(gate.inputs) - 1 for gate in self.rest.values()
         )
-
-    def size(self) -> int:
-        """The best predictor found of the work that is left."""
-        return sum(map(len, self.operands.values()))
 
 
 def build(gates: Gates, root: int, megabytes: float, progress: ProgressCallback) -> tuple[list[int], Diagram]:
@@ -56,12 +55,12 @@ def build(gates: Gates, root: int, megabytes: float, progress: ProgressCallback)
     for order in candidate_orders(gates, root):
         if len(order) > _MAX_VARIABLES:
             raise TooLargeError(f"over {_MAX_VARIABLES:,} units depend on each other; split the model")
-        trial = _try(gates, order, 2 * len(trials[0].rest) + 5 if trials else len(gates))
+        trial = _try(gates, order, trials[0].size if trials else math.inf)
         if trial and not trial.rest:
             return order, _extracted(trial.operands[root])
         if trial:
-            trials = sorted([*trials, trial], key=_Trial.size)[:_MAX_ATTEMPTS]
-            if trial.size() <= _CHEAP_WIDTH * len(order):
+            trials = [trial, *trials][:_MAX_ATTEMPTS]
+            if trial.size <= _CHEAP_WIDTH * len(order):
                 break
     for trial in trials:
         if trial.operations() * len(trial.order) <= _MAX_WIDE_LEVELS:
@@ -74,22 +73,21 @@ def build(gates: Gates, root: int, megabytes: float, progress: ProgressCallback)
     )
 
 
-def _try(gates: Gates, order: list[int], most_put_off: int) -> _Trial | None:
+def _try(gates: Gates, order: list[int], to_beat: float) -> _Trial | None:
     manager = new_manager(_TRIAL_NODES + _NODES_PER_VARIABLE * len(order), reorder=False)
     manager.declare(*map(str, order))
     trial = _Trial(order, {node: manager.var(str(node)) for node in order})
     built, uses = trial.operands, Counter(child for gate in gates.values() for child in gate.inputs)
     partial_results = itertools.count(-1, -1)
     for node, gate in gates.items():
-        if len(trial.rest) > most_put_off:
-            return None
         waiting = [child for child in gate.inputs if child not in built]
         ready = [built[child] for child in gate.inputs if child in built]
         if gate.kind in ("and", "or"):
-            results = _join_narrow(ready, gate.kind, _NARROW_WIDTH * len(order))
+            results, size = _join_narrow(ready, gate.kind, _NARROW_WIDTH * len(order))
             if waiting or len(results) > 1:
                 parts = {next(partial_results): result for result in results}
                 built.update(parts)
+                trial.size += size
                 trial.rest[node] = Gate(gate.kind, (*waiting, *parts))
             else:
                 built[node] = results[0]
@@ -97,7 +95,10 @@ def _try(gates: Gates, order: list[int], most_put_off: int) -> _Trial | None:
             built[node] = result
         else:
             trial.rest[node] = gate
+            trial.size += sum(map(len, ready))
             continue
+        if trial.size > to_beat:
+            return None
         for child in gate.inputs:
             uses[child] -= 1
             if not uses[child]:
@@ -120,16 +121,17 @@ def _compose(manager: Any, gate: Gate, inputs: list[Any]) -> Any:
     )
 
 
-def _join_narrow(operands: list[Any], kind: str, limit: int) -> list[Any]:
-    """Join the two smallest operands again and again, while they are narrow."""
+def _join_narrow(operands: list[Any], kind: str, limit: int) -> tuple[list[Any], int]:
+    """Join the two smallest operands again and again, while they are narrow. Also return the size reached."""
     heap = sorted((len(operand), number, operand) for number, operand in enumerate(operands))
     while len(heap) > 1 and min(heap[1:3])[0] <= limit:
-        (_, number, first), (_, _, second) = heapq.heappop(heap), heapq.heappop(heap)
+        (_, number, first), (larger, _, second) = heapq.heappop(heap), heapq.heappop(heap)
         joined = _within_memory(first.__and__ if kind == "and" else first.__or__, second)
-        if joined is None:
-            return [first, second, *(operand for _, _, operand in heap)]
-        heapq.heappush(heap, (len(joined), number, joined))
-    return [operand for _, _, operand in heap]
+        size = _TRIAL_NODES if joined is None else len(joined)
+        if joined is None or size > max(limit * _LEAST_DISCARDED, 4 * larger):  # quicker to redo than to copy out
+            return [first, second, *(each for _, _, each in heap)], size + sum(each for each, _, _ in heap)
+        heapq.heappush(heap, (size, number, joined))
+    return [each for _, _, each in heap], sum(each for each, _, _ in heap)
 
 
 def _extracted(function: Any) -> Diagram:

@@ -19,7 +19,9 @@ from ._growth import Failures
 Kind = Literal["times", "intervals", "counts"]
 
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?", re.I | re.A)
-_MEANT_AS_DATA = re.compile(r"[+-]?[.,]?\d|(?:#?n/?a|nan|none|null|[-?]+)$", re.I)
+_MEANT_AS_DATA = re.compile(r"[+-]?[.,]?\d|(?:#\S+|n/?a|nan|none|null|[-?]+)$", re.I)
+# Comments, Excel's hint and Markdown's fences; but "#" may head a column, and "#N/A" is a cell.
+_NO_ROW = r"\s*#(?!\s*[,;\t|]|[A-Z/0]+[!?]|N/A)|\W?sep=.\W?$|```"
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{re.escape(mark)}]\d{{3}})+") for mark in ".,"}
 _TIME_WORDS = {
     "time",
@@ -73,13 +75,18 @@ class _Column:
         return {word.removesuffix("s") for word in re.findall(r"[a-z]+|#", spaced)}
 
     @property
+    def is_numbering(self) -> bool:
+        wholes = [re.fullmatch(r"([0-9]{1,9})(?:[.,]0*)?", cell) for _, cell in self.cells]
+        offsets = {int(whole[1]) - row for row, whole in enumerate(wholes) if whole}
+        return len(wholes) > 2 and all(wholes) and len(offsets) == 1
+
+    @property
     def kind(self) -> str | None:
-        words = self.words
-        is_numbering = [cell for _, cell in self.cells] == [str(row + 1) for row in range(len(self.cells))]
+        words, is_numbering = self.words, self.is_numbering
         if words & _INTERVAL_WORDS or ("since" in words and words & {"last", "previous"}):
             return "times" if is_numbering else "intervals"  # "interval 1, 2, 3" numbers the periods
         if words & _COUNT_WORDS and (words & {"per", "count"} or words <= _PLAIN_COUNT_WORDS):
-            return "index" if is_numbering else "counts"
+            return "index" if is_numbering and not words & {"per", "count"} else "counts"
         if words & _TIME_WORDS:
             return "times"
         return "index" if is_numbering and words <= _INDEX_WORDS else None
@@ -146,7 +153,7 @@ def _columns(path: StrPath) -> tuple[list[_Column], str]:
     """Split the file, skip its titles, and return the columns that hold numbers."""
     lines = [(number, text) for number, text in files.read_lines(path) if text.strip(' \t,;|"')]
     lines = [
-        (number, text) for number, text in lines if not re.match(r"\s*#(?!\s*[,;\t|])|\W?sep=.\W?$", text)
+        (number, text) for number, text in lines if not re.match(_NO_ROW, text)
     ]
     delimiter = _delimiter([text for _, text in lines])
     rows = [(number, _split(text, delimiter, path, number)) for number, text in lines]
@@ -288,6 +295,7 @@ def _kind_of(column: _Column, values: list[float], is_alone: bool, path: StrPath
     ascending = values == sorted(values)
     # Rising numbers under "failures" may as well be their times.
     is_vague = is_alone and ascending and column.kind == "counts" and not column.words & {"count", "per"}
+    is_vague |= is_alone and column.is_numbering and column.kind == "times"  # periods, without their counts
     if column.kind not in (None, "index") and not is_vague:
         return str(column.kind)
     if ascending and (is_vague or len(values) < 8):

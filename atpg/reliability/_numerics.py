@@ -88,8 +88,10 @@ def mean_life(survival: Survival) -> float:
             raise ModelError("R(t) falls so slowly that the MTTF is infinite, or too large to compute")
         edges = np.r_[edges, edges[-1] + steps]
         area = np.r_[area, areas(edges[-len(steps) :])[0]]
-    kept = np.flatnonzero(area > _NEGLIGIBLE * area.max())
-    return float(integrals(areas, edges[None, max(kept[0] - 1, 0) : kept[-1] + 2])[0, 0])
+    # R(t) only falls, so where it has not moved yet, the area is a rectangle.
+    unmoved = np.flatnonzero(at_start * np.exp(edges) - area <= _NEGLIGIBLE * area.max())
+    first, last = unmoved.max(initial=0), np.flatnonzero(area > _NEGLIGIBLE * area.max())[-1] + 1
+    return float(area[first] + integrals(areas, edges[None, first : last + 1])[0, 0])
 
 
 def complement(chance: float) -> float:

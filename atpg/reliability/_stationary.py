@@ -18,10 +18,12 @@ from ._diagram import Indices
 
 Rates = Any  # scipy.sparse.csr_array
 
+_THIN_BAND = 4
 _PANEL = 64
 _MAX_FRONT = 5000
 _MAX_STORED = 150_000_000
 _SMALLEST_RATE = 1e-305
+_NO_WEIGHT = -(1 << 40)  # the exponent of 0
 
 
 def rate_matrix(sources: Any, targets: Any, rates: Any, size: int) -> Rates:
@@ -113,13 +115,52 @@ def _normalised(mantissas: Floats, exponents: NDArray[np.int64]) -> Floats:
 
 
 def _balance(rates: Rates) -> tuple[Floats, NDArray[np.int64]]:
-    """Return the steady state of an irreducible chain up to a factor, as mantissas and binary exponents.
-
-    States leave in panels. Only the front, the states that touch those gone, is held as a dense matrix.
-    """
-    size = rates.shape[0]
-    order = _elimination_order(rates)
+    """Return the steady state of an irreducible chain up to a factor, as mantissas and binary exponents."""
+    order, hubs = _elimination_order(rates)
     arcs = rates[order][:, order].tocoo()
+    in_band = np.maximum(arcs.row, arcs.col) < len(order) - hubs
+    is_thin = abs(arcs.row - arcs.col)[in_band].max(initial=0) + hubs <= _THIN_BAND
+    mantissas, exponents = (_by_single_states if is_thin else _by_panels)(arcs)
+    place = np.argsort(order)
+    return np.array(mantissas)[place], np.array(exponents, dtype=np.int64)[place]
+
+
+def _by_single_states(arcs: Any) -> tuple[list[float], list[int]]:
+    """For chains like birth and death, whose states have too few neighbours to repay the cost of arrays."""
+    size = arcs.shape[0]
+    outflows: list[dict[int, float]] = [{} for _ in range(size)]  # to later states
+    inflows: list[dict[int, float]] = [{} for _ in range(size)]  # from later states
+    for source, target, rate in zip(arcs.row.tolist(), arcs.col.tolist(), arcs.data.tolist(), strict=True):
+        if source < target:
+            outflows[source][target] = rate
+        else:
+            inflows[target][source] = rate
+    exits = []
+    for outflow, inflow in zip(outflows, inflows, strict=True):
+        exits.append(max(sum(outflow.values()), _SMALLEST_RATE))
+        for source, rate in inflow.items():
+            for target, onward in outflow.items():
+                if source != target:
+                    flows, key = (outflows[source], target) if source < target else (inflows[target], source)
+                    flows[key] = flows.get(key, 0.0) + rate * (onward / exits[-1])
+    mantissas, exponents = [1.0] * size, [0] * size
+    for state in reversed(range(size - 1)):
+        scale = max([exponents[source] for source in inflows[state]])
+        terms = [math.ldexp(mantissas[at] * rate, exponents[at] - scale) for at, rate in inflows[state].items()]
+        mantissas[state], exponents[state] = _quotient(sum(terms), scale, exits[state])
+    return mantissas, exponents
+
+
+def _quotient(inflow: float, scale: int, exit_rate: float) -> tuple[float, int]:
+    """A state's weight is its inflow from later states over its exit rate. Weights outrun any float."""
+    inflow, power = math.frexp(inflow)
+    mantissa, further = math.frexp(inflow / exit_rate)
+    return mantissa, scale + power + further if mantissa else _NO_WEIGHT
+
+
+def _by_panels(arcs: Any) -> tuple[list[float], list[int]]:
+    """Only the front, the states that touch those already gone, is held as a dense matrix."""
+    size = arcs.shape[0]
     by_panel = np.argsort(needed := np.minimum(arcs.row, arcs.col), kind="stable")
     bounds = np.searchsorted(needed[by_panel], np.arange(0, size + _PANEL, _PANEL))
     front, dense = np.empty(0, dtype=np.intp), np.empty((0, 0))
@@ -142,18 +183,17 @@ def _balance(rates: Rates) -> tuple[Floats, NDArray[np.int64]]:
     mantissas, exponents = [1.0] * size, [0] * size
     for states, inflows, exits in reversed(panels):
         _substitute(states, inflows, exits, mantissas, exponents)
-    place = np.argsort(order)
-    return np.array(mantissas)[place], np.array(exponents, dtype=np.int64)[place]
+    return mantissas, exponents
 
 
-def _elimination_order(rates: Rates) -> Indices:
-    """A narrow band, and then the states that touch so many others that no band could hold them."""
+def _elimination_order(rates: Rates) -> tuple[Indices, int]:
+    """A narrow band, and then so many hubs: states that touch too many others for any band."""
     links = (rates + rates.T).tocsr()
     degrees = np.diff(links.indptr)
     is_hub = degrees > max(_PANEL, 10 * degrees.mean())
     others = np.flatnonzero(~is_hub)
     band = csgraph.reverse_cuthill_mckee(links[others][:, others], symmetric_mode=True)
-    return np.concatenate([others[band], np.flatnonzero(is_hub)])
+    return np.concatenate([others[band], np.flatnonzero(is_hub)]), int(is_hub.sum())
 
 
 def _eliminate(matrix: Floats, count: int) -> list[float]:
@@ -172,15 +212,12 @@ def _eliminate(matrix: Floats, count: int) -> list[float]:
 def _substitute(
     states: Indices, inflows: Floats, exits: list[float], mantissas: list[float], exponents: list[int]
 ) -> None:
-    """A state's weight is its inflow from later states over its exit rate. Weights outrun any float."""
     members = states.tolist()
     weights = np.array([mantissas[state] for state in members])
     scales = np.array([exponents[state] for state in members], dtype=np.int64)
     for at in reversed(range(len(exits))):
         sources = inflows[at, at + 1 :].nonzero()[0] + (at + 1)
         powers = scales[sources]
-        scale = int(powers.max()) if len(sources) else -(1 << 40)
-        inflow, power = math.frexp(np.ldexp(weights[sources], powers - scale) @ inflows[at, sources])
-        mantissa, further = math.frexp(inflow / exits[at])
-        mantissas[members[at]] = weights[at] = mantissa
-        exponents[members[at]] = scales[at] = scale + power + further
+        scale = int(powers.max()) if len(sources) else _NO_WEIGHT
+        inflow = np.ldexp(weights[sources], powers - scale) @ inflows[at, sources]
+        weights[at], scales[at] = mantissas[members[at]], exponents[members[at]] = _quotient(inflow, scale, exits[at])

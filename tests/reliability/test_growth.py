@@ -38,6 +38,7 @@ def rows(pattern, comma=False):
         "sep=;\nReport;;\nNo;TBF;Comment\n" + rows("{n};{gap};stuck, again\n", comma=True),
         "failure,failure_time\n" + rows('{n},"{time}"\n', comma=True),
         "FN\tIF\ttime\n" + rows("{n}\t{gap}\t{time}\n"),
+        "failure,interval\n" + rows("{n}.0,{gap}\n"),
         "# a comment\nid  hours\n" + rows("{n}  {time}\n"),
     ],
 )
@@ -72,6 +73,8 @@ def test_a_column_without_a_heading(read):
     [
         ("", "no numbers found"),
         ("failures\n9\n21\n32\n", "cannot tell what the column holds"),
+        ("week,failures\n1,\n2,\n3,\n", "cannot tell what the column holds"),
+        ("week,failures\n#DIV/0!,5\n2,3\n", "f.csv:2: '#DIV/0!' is not a number"),
         ("1\n2\n3\n", "cannot tell what the column holds"),
         ("time\n5\n3\n", r"f.csv:3: 3 is less than the 5 above it"),
         ("interval\n5\n-3\n", "f.csv:3: -3 is negative"),
