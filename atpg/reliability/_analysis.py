@@ -47,7 +47,7 @@ class Analysis:
 
     def curve(self, points: int = 200) -> tuple[Floats, Floats]:
         """Return times and R(t) for a plot that shows `time` and most of the fall."""
-        self.model._require_lifetime("a curve of R(t)")
+        self.model._require_lifetime("curve of R(t)")
         start, end = self.model._survival(np.array([0, np.inf]))[UP].tolist()
         fallen = time_to_fall(self.model._survival, end + 0.02 * (start - end))
         stop = max(fallen if math.isfinite(fallen) else 0, self.time or 0) or 1.0
@@ -134,7 +134,12 @@ def analyze(
         figures.update(importance_of=of, importance=model.importance(time, of=of))
     if cuts is not None:
         figures["minimal_cuts"] = model.minimal_cuts(max_size=cuts)
-    notes += [f"{key} is infinite, or beyond 1e280 h" for key, value in figures.items() if value == math.inf]
+    endless = {"mttf": "MTTF", "mtbf": "MTBF", "mission_time": "mission time"}
+    notes += [
+        f"the {endless[key]} is infinite, or too long to compute"
+        for key in endless
+        if figures.get(key) == math.inf
+    ]
     return Analysis(
         model=model, time=time, threshold=threshold, assumptions=model.assumptions(), notes=notes, **figures
     )

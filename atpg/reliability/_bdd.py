@@ -128,7 +128,9 @@ def _join_narrow(operands: list[Any], kind: str, limit: int) -> tuple[list[Any],
         (_, number, first), (larger, _, second) = heapq.heappop(heap), heapq.heappop(heap)
         joined = _within_memory(first.__and__ if kind == "and" else first.__or__, second)
         size = _TRIAL_NODES if joined is None else len(joined)
-        if joined is None or size > max(limit * _LEAST_DISCARDED, 4 * larger):  # quicker to redo than to copy out
+        if joined is None or size > max(
+            limit * _LEAST_DISCARDED, 4 * larger
+        ):  # quicker to redo than to copy out
             return [first, second, *(each for _, _, each in heap)], size + sum(each for each, _, _ in heap)
         heapq.heappush(heap, (size, number, joined))
     return [each for _, _, each in heap], sum(each for each, _, _ in heap)

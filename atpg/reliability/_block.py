@@ -98,13 +98,15 @@ class Block:
 
     def mttf(self) -> float:
         """The mean time to the first failure; infinite if the block may work for ever."""
-        self._require_lifetime("an MTTF")
+        self._require_lifetime("MTTF")
         return self._mean_life()
 
     def mission_time(self, threshold: float) -> float:
         """How long R(t) stays at or above `threshold`: 0 if it starts below, infinite if it never falls."""
         threshold = check.probability("the threshold", threshold)
-        self._require_lifetime("a mission time")
+        if threshold == 1:
+            raise ModelError("the threshold must be below 1, such as 0.999")
+        self._require_lifetime("mission time")
         return time_to_fall(self._survival, threshold)
 
     def availability(self, time: ArrayLike | None = None) -> Any:
@@ -216,9 +218,9 @@ class Block:
 
     def _require_lifetime(self, measure: str) -> None:
         if not self.time_dependent:
-            raise self._error(f"its reliability is fixed, so it has not {measure}; give its units rates")
+            raise self._error(f"its reliability is fixed, so it has no {measure}; give its units rates")
         if not self._only_degrades:
-            raise self._error(f"with NOT or XOR gates the top event can clear again, so it has not {measure}")
+            raise self._error(f"with NOT or XOR gates the top event can clear again, so it has no {measure}")
 
     def _minimal_sets(self, paths: bool, max_size: int | None) -> list[tuple[str, ...]]:
         limit = math.inf if max_size is None else check.whole("max_size", max_size)

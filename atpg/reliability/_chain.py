@@ -18,6 +18,7 @@ from scipy import sparse
 
 from ._checks import Floats, TooLargeError
 from ._logic import Gates, cone, parents_of
+from ._numerics import reconciled
 from ._stationary import Rates, long_run, rate_matrix, relabelled, time_to_absorption
 from ._transient import MAX_DENSE_STATES, Transient
 
@@ -52,7 +53,7 @@ class Chain:
         return self._at(times, 2)
 
     def steady(self) -> Floats:
-        return np.asarray(self._observed @ self.limit[:, None])
+        return reconciled(self._observed @ self.limit[:, None])
 
     def mean_life(self) -> float:
         return time_to_absorption(self._until_failure.rates, self._until_failure.initial)
@@ -67,14 +68,14 @@ class Chain:
         result[:, finite] = self.transient.at(times[finite], sparse.csc_array(self._observed[:rows]))
         if not finite.all():
             result[:, ~finite] = self.steady()[:rows]
-        return result
+        return reconciled(result)
 
 
 def explored(
     initial: Iterable[tuple[State, float]],
     moves: Callable[[State], Iterable[tuple[State, float]]],
     is_up: Callable[[State], bool],
-    what: str,
+    refusal: str,
 ) -> Chain:
     """Build the chain of all states that `moves` reaches."""
     states: list[State] = []
@@ -83,11 +84,7 @@ def explored(
     def number(state: State) -> int:
         if state not in numbers:
             if len(states) == MAX_BUILT_STATES:
-                raise TooLargeError(
-                    f"{what}: with repair, R(t) needs a Markov chain, and this one has over "
-                    f"{MAX_BUILT_STATES:,} states; write a smaller one as a markov block, or ask only for "
-                    "the availability (--availability-only)"
-                )
+                raise TooLargeError(refusal)
             numbers[state] = len(states)
             states.append(state)
         return numbers[state]
@@ -132,14 +129,17 @@ class ProductChain:
         self._settled: dict[_Product, list[tuple[_Product, float]]] = {}
 
     def build(self, what: str) -> Chain:
-        return explored(self._starts(what), self._moves, lambda state: state is not None, what)
+        refusal = (
+            f"{what}: with repair, R(t) needs a Markov chain, and this one has over {MAX_BUILT_STATES:,} "
+            "states; write a smaller one as a markov block, or ask only for the availability "
+            "(--availability-only)"
+        )
+        return explored(self._starts(refusal), self._moves, lambda state: state is not None, refusal)
 
-    def _starts(self, what: str) -> Iterator[tuple[_Product, float]]:
-        choices = [list(_initial_censuses(chain, len(nodes), what)) for chain, nodes in self._groups]
+    def _starts(self, refusal: str) -> Iterator[tuple[_Product, float]]:
+        choices = [list(_initial_censuses(chain, len(nodes), refusal)) for chain, nodes in self._groups]
         if math.prod(map(len, choices)) > 50 * MAX_BUILT_STATES:
-            raise TooLargeError(
-                f"{what}: too many fixed units stand beside repaired ones; ask for availability"
-            )
+            raise TooLargeError(refusal)
         for choice in itertools.product(*choices):
             censuses, chances = zip(*choice, strict=True)
             yield from self._settle(censuses, (None,) * len(self._draws), math.prod(chances))
@@ -192,11 +192,11 @@ def _moved(census: _Census, source: int, target: int) -> _Census:
     return tuple(sorted(entry for entry in counts.items() if entry[1]))
 
 
-def _initial_censuses(chain: Chain, count: int, what: str) -> Iterator[tuple[_Census, float]]:
+def _initial_censuses(chain: Chain, count: int, refusal: str) -> Iterator[tuple[_Census, float]]:
     """The multinomial distribution of `count` equal parts over their initial states."""
     states = np.flatnonzero(chain.initial).tolist()
     if math.comb(count + len(states) - 1, count) > 50 * MAX_BUILT_STATES:
-        raise TooLargeError(f"{what}: its chain has too many initial states; ask only for the availability")
+        raise TooLargeError(refusal)
     for chosen in itertools.combinations_with_replacement(states, count):
         census = tuple((state, len(list(run))) for state, run in itertools.groupby(chosen))
         logs = (many * math.log(chain.initial[state]) - math.lgamma(many + 1) for state, many in census)

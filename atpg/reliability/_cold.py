@@ -74,8 +74,9 @@ class ColdSpares(StandIn):
                 elif member in ("covered", "stuck") and rates[at][1, 0]:
                     yield from become(state, at, "good", rates[at][1, 0])
 
+        refusal = self._about("the chain of these cold spares has too many states; write a markov block")
         start = become(("idle",) * len(chains), 0, "idle", 1.0)
-        return explored(start, moves, lambda state: state[in_use(state)] == "good", self._label())
+        return explored(start, moves, lambda state: state[in_use(state)] == "good", refusal)
 
     @cached_property
     def _convolved(self) -> Survival:
@@ -133,9 +134,9 @@ class _Succession:
         brief = times.copy()  # a lifetime shorter than this counts as none
         brief[inside] *= np.exp(-_DEPTH) / 2
         first = self._first(times)
-        with np.errstate(invalid="ignore"):
-            handed_on = np.nan_to_num(self._first(brief)[DOWN] * self._rest(times), posinf=np.inf)
-            handed_on[FLOW] += np.nan_to_num(first[FLOW] * self._rest(brief)[DOWN], posinf=np.inf)
+        with np.errstate(invalid="ignore"):  # an infinite density at time 0
+            handed_on = self._first(brief)[DOWN] * self._rest(times)
+            handed_on[FLOW] += first[FLOW] * self._rest(brief)[DOWN]
         for start in range(0, len(inside), 64):
             some = inside[start : start + 64]
             handed_on[:, some] += self._convolution(times[some])

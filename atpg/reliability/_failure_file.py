@@ -152,9 +152,7 @@ def _is_number(cell: str) -> bool:
 def _columns(path: StrPath) -> tuple[list[_Column], str]:
     """Split the file, skip its titles, and return the columns that hold numbers."""
     lines = [(number, text) for number, text in files.read_lines(path) if text.strip(' \t,;|"')]
-    lines = [
-        (number, text) for number, text in lines if not re.match(_NO_ROW, text)
-    ]
+    lines = [(number, text) for number, text in lines if not re.match(_NO_ROW, text)]
     delimiter = _delimiter([text for _, text in lines])
     rows = [(number, _split(text, delimiter, path, number)) for number, text in lines]
     first = _first_data_row([cells for _, cells in rows])

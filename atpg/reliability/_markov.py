@@ -46,9 +46,10 @@ class BuiltChain(Part):
 class Markov(BuiltChain):
     """A continuous-time Markov chain.
 
-    `transitions` lists (from, to, rate per hour), or is a SciPy sparse matrix of rates, row to column, whose
-    diagonal is ignored. Name the `up` states or the `down` states; without either, the absorbing states are
-    down. `initial` is a state or a mapping of states to probabilities; without it, the first state listed.
+    `transitions` lists (from, to, rate per hour), or is a square array or sparse matrix of rates, row to
+    column, whose diagonal is ignored. Name the `up` states or the `down` states; without either, the
+    absorbing states are down. `initial` is a state or a mapping of states to probabilities; without it, the
+    first state listed.
     """
 
     def __init__(
@@ -64,7 +65,8 @@ class Markov(BuiltChain):
 
         self.name = name
         self._numbers: dict[Any, int] = {}
-        rates = self._matrix(transitions) if hasattr(transitions, "tocoo") else self._listed(transitions)
+        is_square = isinstance(transitions, np.ndarray) and transitions.shape == transitions.shape[:1] * 2
+        rates = (self._matrix if is_square or hasattr(transitions, "tocoo") else self._listed)(transitions)
         self.states = tuple(self._numbers)
         if up is not None and down is not None:
             raise self._error("name the up states or the down states, not both")
@@ -130,9 +132,11 @@ class Markov(BuiltChain):
         return rate_matrix(sources, targets, rates, len(numbers))
 
     def _matrix(self, matrix: Any) -> Any:
+        from scipy import sparse
+
         from ._stationary import rate_matrix
 
-        arcs = matrix.tocoo()
+        arcs = sparse.coo_array(matrix)
         if arcs.shape != (arcs.shape[0],) * 2 or not arcs.shape[0]:
             raise self._error(f"the matrix of rates must be square, not of shape {arcs.shape}")
         for at in np.flatnonzero((arcs.row != arcs.col) & ~(np.isfinite(arcs.data) & (arcs.data >= 0))):

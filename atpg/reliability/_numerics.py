@@ -16,6 +16,7 @@ Survival = Callable[[Floats], Floats]
 
 LONGEST_TIME = 1e300
 _NODES = chebyshev.chebpts2(17)  # they include both ends, so a sudden drop in a panel cannot be missed
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)).T  # from values to coefficients
 _TOLERANCE = 1e-8
 _MAX_HALVINGS = 40
 _MAX_PANELS = 200_000
@@ -56,8 +57,11 @@ def integrals(integrand: Callable[[Floats, Indices], Floats], edges: Floats) -> 
         values = integrand(_points(starts, stops).ravel(), owners.repeat(len(_NODES)))
         values = values.reshape(len(values), -1, len(_NODES)) * ((stops - starts) / 2)[:, None]
         fine = values @ _FINE
-        errors, result = abs(fine - values[..., ::2] @ _COARSE), settled + totals(fine)
-        rough = (errors > _TOLERANCE * result[:, owners] + 1e-280).any(axis=0)
+        # Both rules are blind to what is odd about the middle, such as two equal steps; the last term is not.
+        errors = abs(fine - values[..., ::2] @ _COARSE) + abs(values @ _FIT[:, -2])
+        result = settled + totals(fine)
+        allowed = _TOLERANCE * result / np.maximum(1, np.bincount(owners, minlength=len(edges)) / 30)
+        rough = (errors > allowed[:, owners] + 1e-280).any(axis=0)
         if not rough.any():
             return result
         if len(owners) > _MAX_PANELS:
@@ -101,6 +105,13 @@ def complement(chance: float) -> float:
     return float(1 - Decimal(repr(float(chance))))
 
 
+def reconciled(chances: Floats) -> Floats:
+    """Let the larger of UP and DOWN, whose rounding errors have added up, follow from the smaller."""
+    up, down = chances[UP], chances[DOWN]
+    chances[UP], chances[DOWN] = np.where(down < 0.25, 1 - down, up), np.where(up < 0.25, 1 - up, down)
+    return chances
+
+
 def margin(chances: Floats, goal: float) -> Floats:
     """How far the chance of working lies above `goal`, judged on the side where the digits are."""
     return np.asarray(complement(goal) - chances[DOWN] if goal > 0.5 else chances[UP] - goal)
@@ -124,7 +135,8 @@ def time_to_fall(survival: Survival, level: float) -> float:
         return math.inf
     time = 1.0
     while above(time) >= 0:
-        if (time := time * 8) > LONGEST_TIME:
+        time *= 8
+        if time == 8.0**20 and above(LONGEST_TIME) >= 0:  # asked late, as long times cost a large chain much
             return math.inf
     while above(time / 8) < 0:
         if (time := time / 8) < 1 / LONGEST_TIME:
@@ -137,7 +149,6 @@ class Table:
 
     _SPAN = 8.0  # of a piece, in log time
     _FLOOR = 1e-60
-    _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)).T
 
     def __init__(self, survival: Survival) -> None:
         self._survival = survival
@@ -157,7 +168,7 @@ class Table:
         panel = order[np.searchsorted(self._starts[order], at, side="right") - 1]
         position = 2 * (at - self._starts[panel]) / (self._stops - self._starts)[panel] - 1
         for row, logs in enumerate(self._logs):
-            fitted = chebyshev.chebval(position, (logs @ self._FIT).T[:, panel], tensor=False)
+            fitted = chebyshev.chebval(position, (logs @ _FIT).T[:, panel], tensor=False)
             fitted = np.minimum(fitted, logs.max(axis=1)[panel] + 0.1)  # a fit overshoots at a jump
             result[row, inside] = np.where(fitted > math.log(1.001 * self._FLOOR), np.exp(fitted), 0)
         return result
@@ -167,7 +178,7 @@ class Table:
         while len(starts):
             values = self._survival(np.exp(_points(starts, stops).ravel()))
             logs = np.log(values + self._FLOOR).reshape(3, -1, len(_NODES))
-            errors = abs(logs @ self._FIT)[..., -2:].max(axis=2)
+            errors = abs(logs @ _FIT)[..., -2:].max(axis=2)
             matters = logs.max(axis=2) > math.log(1e-40)
             rough = ((errors > 10 * _TOLERANCE) & matters).any(axis=0) & (stops - starts > 1e-7)
             self._starts, self._stops = np.r_[self._starts, starts[~rough]], np.r_[self._stops, stops[~rough]]

@@ -64,7 +64,7 @@ def product_bound(system: System, chances: Mapping[int, Floats], paths: bool) ->
         }
         occurs = np.array([sum(logs[node] for node in each) for each in minimal_sets(system, paths, np.inf)])
         none = np.where(occurs < -0.7, np.log1p(-np.exp(occurs)), np.log(-np.expm1(occurs))).sum()
-    return float(np.exp(none)), float(-np.expm1(none))
+    return float(np.exp(none)), float(abs(np.expm1(none)))
 
 
 def polynomial(system: System) -> list[float]:

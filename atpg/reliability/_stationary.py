@@ -146,7 +146,9 @@ def _by_single_states(arcs: Any) -> tuple[list[float], list[int]]:
     mantissas, exponents = [1.0] * size, [0] * size
     for state in reversed(range(size - 1)):
         scale = max([exponents[source] for source in inflows[state]])
-        terms = [math.ldexp(mantissas[at] * rate, exponents[at] - scale) for at, rate in inflows[state].items()]
+        terms = [
+            math.ldexp(mantissas[at] * rate, exponents[at] - scale) for at, rate in inflows[state].items()
+        ]
         mantissas[state], exponents[state] = _quotient(sum(terms), scale, exits[state])
     return mantissas, exponents
 
@@ -220,4 +222,6 @@ def _substitute(
         powers = scales[sources]
         scale = int(powers.max()) if len(sources) else _NO_WEIGHT
         inflow = np.ldexp(weights[sources], powers - scale) @ inflows[at, sources]
-        weights[at], scales[at] = mantissas[members[at]], exponents[members[at]] = _quotient(inflow, scale, exits[at])
+        weights[at], scales[at] = mantissas[members[at]], exponents[members[at]] = _quotient(
+            inflow, scale, exits[at]
+        )

@@ -15,7 +15,7 @@ from . import _bdd
 from ._checks import Floats, ModelError, TooLargeError
 from ._diagram import DOWN, UP, Diagram
 from ._logic import Logic, cone, inputs_first, modules
-from ._numerics import mean_life
+from ._numerics import mean_life, reconciled
 
 if TYPE_CHECKING:
     from ._block import Block, Part
@@ -231,9 +231,8 @@ class System:
             return solution.chances(self._of_parts(solution, lambda part: measure(part, some)))[solution.root]
 
         step = max(1, _FLOATS_AT_ONCE // (3 * self.logic.size))
-        chances = np.hstack([at(times[start : start + step]) for start in range(0, max(len(times), 1), step)])
-        chances[: DOWN + 1] = np.minimum(chances[: DOWN + 1], 1)
-        return chances
+        pieces = [at(times[start : start + step]) for start in range(0, max(len(times), 1), step)]
+        return reconciled(np.hstack(pieces))
 
     def survival(self, times: Floats, density: bool) -> Floats:
         return self._over_times(self._lifetime, times, lambda part, some: part._survival(some, density))

@@ -14,6 +14,7 @@ from ._checks import Floats, ModelError
 from ._coverage import DefectLevel
 from ._diagram import DOWN
 from ._numerics import complement
+from ._renewal import unavailability
 from ._system import Builder, Signal
 
 if TYPE_CHECKING:
@@ -186,13 +187,14 @@ class Unit(Part):
     def _presence(self, times: Floats) -> Floats:
         if not self.repairable:
             return self._survival(times)
-        if self._life.constant_rate is None:
-            raise self._error(
-                "point availability needs a constant failure rate; ask for the steady state, or write the "
-                "unit's stages as a markov block"
-            )
         present = self.parameters.get("initial_availability", 1.0)
         initial = np.array([[self._sound * present], [self._unsound * present + complement(present)]])
+        if self._life.constant_rate is None:
+            start = float(initial[DOWN, 0])
+            down = [
+                unavailability(self._life.survival, self._repair_rate, start, at) for at in times.tolist()
+            ]
+            return np.array([np.subtract(1, down), down])
         exponent = -(self._life.constant_rate + self._repair_rate) * times
         return np.asarray(initial * np.exp(exponent) - self._steady()[: DOWN + 1] * np.expm1(exponent))
 

@@ -29,7 +29,7 @@ def test_random_chains_against_the_matrix_exponential(seed):
     np.fill_diagonal(rates, 0)
     generator, initial = rates - np.diag(rates.sum(axis=1)), rng.dirichlet(np.ones(size))
     up = np.arange(size) < size * 0.7
-    chain = r.Markov(sparse.csr_array(generator), up=np.flatnonzero(up), initial=dict(enumerate(initial)))
+    chain = r.Markov(generator, up=np.flatnonzero(up), initial=dict(enumerate(initial)))
     assert chain.probabilities([0.3, 7])[1] == pytest.approx(initial @ linalg.expm(7 * generator))
     assert chain.steady_state() == pytest.approx(initial @ linalg.expm(1e5 * generator), abs=1e-8)
     within = generator[up][:, up]

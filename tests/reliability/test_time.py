@@ -107,8 +107,8 @@ def test_cold_gamma_spares_add_their_shapes(shape, count):
 
 
 def test_cold_uniform_spares():
-    spares = r.Spares(r.Unit(distribution=stats.uniform(10, 1)), count=3, standby="cold")
-    assert spares.unreliability([29, 30.6, 31.5, 34]) == pytest.approx([0, 0.6**3 / 6, 0.5, 1], abs=1e-7)
+    spares = r.Spares(r.Unit(distribution=stats.uniform(10, 1)), count=2, standby="cold")
+    assert spares.unreliability([19, 20.6, 21.5, 24]) == pytest.approx([0, 0.18, 0.875, 1], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_cold_uniform_spares():
         stats.uniform(0, 5),
         stats.pareto(1.5),
         stats.weibull_min(0.2, scale=1e-9),
-        stats.poisson(9),
+        stats.geom(0.02),
     ],
 )
 def test_the_integral_finds_the_mean_of_awkward_lifetimes(life):
@@ -198,3 +198,14 @@ def test_deep_nesting_does_not_recurse():
         )
         expected = [expected[0] * 0.9, 1 - (1 - expected[1] * 0.9) * 0.9]
     assert block.reliability() == close(sum(expected) / 2)
+
+
+@pytest.mark.parametrize(("repair_rate", "present"), [(0.02, 1), (0.02, 0.3), (5, 1)])
+def test_point_availability_of_a_unit_that_wears(repair_rate, present):
+    unit = r.Unit(
+        distribution=stats.gamma(2, scale=100), repair_rate=repair_rate, initial_availability=present
+    )
+    stages = [(0, 1, 0.01), (1, 2, 0.01), (2, 0, repair_rate)]
+    chain = r.Markov(stages, down=[2], initial={0: present, 2: 1 - present})
+    times = [0, 0.01, 150, 2000]
+    assert unit.unavailability(times) == close(chain.unavailability(times), 1e-6)
