@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from atpg.netlist.model import Netlist
 
 _Command = Callable[..., None]
+_HELD_VALUES = {"0": 0, "1": 1, "X": None}
 
 
 @dataclass(frozen=True)
@@ -21,23 +22,35 @@ class NetlistSource:
     """Reading is a step of its own, so that a command can check its outputs first."""
 
     name: str
+    liberty: tuple[str, ...]
+    top: str | None
+    black_boxes: tuple[str, ...]
+    hold: dict[str, int | None]
+    mask: tuple[str, ...]
+    clocks: tuple[str, ...]
+    scan_enables: tuple[str, ...]
+    unroll: bool | None
     mux: str | None
 
     @property
     def files(self) -> list[str]:
         """What no output may overwrite."""
-        return [self.name]
+        return [self.name, *self.liberty]
 
     def read(self) -> "Netlist":
-        from atpg.formats.netlists import read_netlist
+        from atpg.formats.netlists import in_test_mode, read_netlist
 
         path = Path(self.name)
         if path.exists() and not path.is_dir():
-            return read_netlist(self.name, mux=self.mux)
+            options = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+            return read_netlist(self.name, **options)
         from atpg import circuits
 
         try:
-            return circuits.load(self.name)
+            netlist = circuits.load(self.name)
+            return in_test_mode(
+                netlist, hold=self.hold, mask=self.mask, scan_enables=self.scan_enables, unroll=self.unroll
+            )
         except NetlistError as error:
             if path.is_dir():
                 raise FileError("this is a folder; give a netlist file", self.name) from None
@@ -47,17 +60,90 @@ class NetlistSource:
         raise FileError(f"no such file{suggestion(self.name, neighbours)}", self.name)
 
 
-def netlist_argument(command: _Command) -> _Command:
-    """Add NETLIST and its options, which the command gets as one `source`."""
+def _held_values(_: click.Context, __: click.Parameter, settings: tuple[str, ...]) -> dict[str, int | None]:
+    held: dict[str, int | None] = {}
+    for setting in settings:
+        name, _equals, value = (part.strip() for part in setting.rpartition("="))
+        if not name or value.upper() not in _HELD_VALUES:
+            raise click.BadParameter(f"write {setting!r} as PIN=0, PIN=1 or PIN=X")
+        if held.setdefault(name, _HELD_VALUES[value.upper()]) != _HELD_VALUES[value.upper()]:
+            raise click.BadParameter(f"{name!r} is given two values")
+    return held
 
-    @click.argument("netlist", type=click.Path())
-    @click.option(
+
+_PARAMETERS = [
+    click.argument("name", metavar="NETLIST", type=click.Path()),
+    click.option(
+        "--liberty",
+        multiple=True,
+        type=click.Path(),
+        metavar="FILE",
+        help="A library of the cells; repeatable.",
+    ),
+    click.option("--top", metavar="MODULE", help="The top module, where a file has several."),
+    click.option(
+        "--black-box",
+        "black_boxes",
+        multiple=True,
+        metavar="CELL",
+        help="A cell type or module whose outputs are unknown; repeatable, and takes wildcards.",
+    ),
+    click.option(
+        "--hold",
+        multiple=True,
+        metavar="PIN=V",
+        callback=_held_values,
+        help="Hold an input at 0 or 1, or with X free one that would be held; repeatable.",
+    ),
+    click.option(
+        "--mask", multiple=True, metavar="PIN", help="An output that the tester ignores; repeatable."
+    ),
+    click.option(
+        "--clock", "clocks", multiple=True, metavar="PIN", help="A clock that is not recognised as one."
+    ),
+    click.option(
+        "--scan-enable",
+        "scan_enables",
+        multiple=True,
+        metavar="PIN",
+        help="A scan enable that is not recognised as one.",
+    ),
+    click.option(
+        "--unroll/--no-unroll",
+        default=None,
+        help="Test through unscanned flip-flops, with sequences.  [default: for partial scan]",
+    ),
+    click.option(
         "--mux",
         type=click.Choice(["s01", "s10", "01s"]),
         help="Operand order of a .bench MUX: s is the select, 0 and 1 are what it chooses.  [default: s01]",
-    )
-    @functools.wraps(command)
-    def with_source(netlist: str, mux: str | None, **options: Any) -> None:
-        command(source=NetlistSource(netlist, mux), **options)
+    ),
+]
 
-    return with_source
+
+def netlist_argument(command: _Command) -> _Command:
+    """Add NETLIST and its options, which the command gets as one `source`."""
+
+    @functools.wraps(command)
+    def with_source(**options: Any) -> None:
+        source = NetlistSource(**{field.name: options.pop(field.name) for field in fields(NetlistSource)})
+        command(source=source, **options)
+
+    decorated: _Command = with_source
+    for parameter in reversed(_PARAMETERS):
+        decorated = parameter(decorated)
+    return decorated
+
+
+def sequence_options(command: _Command) -> _Command:
+    """Add `sequential` and `initial`, for a command that can take its patterns as clock cycles."""
+    command = click.option(
+        "--initial",
+        type=click.Choice(["x", "0", "1"], case_sensitive=False),
+        default="x",
+        show_default=True,
+        help="What the flip-flops hold when a sequence starts.",
+    )(command)
+    return click.option("--sequential", is_flag=True, help="Each line is one clock cycle, without scan.")(
+        command
+    )

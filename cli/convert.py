@@ -18,16 +18,18 @@ from ._results import describe
 )
 @json_option
 def command(source: NetlistSource, output: str, as_full_scan: bool, as_json: bool) -> None:
-    """Write a netlist, from a file or built in, in the format that the suffix of -o names.
+    """Write a netlist, from a file or built in, as .bench, Verilog (.v) or BLIF: the suffix of -o chooses.
 
     \b
     Example:
       atpg convert counter4 --full-scan -o counter4.bench
     """
     from atpg import files, full_scan, write_netlist
+    from atpg.formats.netlists import netlist_writer
     from atpg.simulation.result import json_head
 
     files.check_writable(output, source.files)
+    netlist_writer(output)
     netlist = source.read()
     written = full_scan(netlist) if as_full_scan else netlist
     write_netlist(written, output)

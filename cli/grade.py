@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistSource, netlist_argument, sequence_options
 from ._options import json_option, seed_option, threads_option
 from ._output import plural, progress_bar
 from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
@@ -17,6 +17,7 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
     "--random", type=click.IntRange(min=1), metavar="N", help="Grade N random patterns instead of a file."
 )
 @click.option("--prove", is_flag=True, help="Search each fault that is left, to tell redundant from missed.")
+@sequence_options
 @faults_option
 @min_coverage_option
 @seed_option
@@ -27,6 +28,8 @@ def command(
     pattern_file: str | None,
     random: int | None,
     prove: bool,
+    sequential: bool,
+    initial: str,
     fault_file: str | None,
     min_coverage: Fraction | None,
     seed: int,
@@ -39,13 +42,14 @@ def command(
     Examples:
       atpg grade c17 c17.pat
       atpg grade alu8 --random 100 --prove
+      atpg grade counter4 --random 100 --sequential --initial 0
     """
     from atpg import grade, read_patterns
 
     if (pattern_file is None) == (random is None):
         raise click.UsageError("give either a pattern file or --random N")
     netlist = source.read()
-    patterns = None if pattern_file is None else read_patterns(pattern_file, netlist)
+    patterns = None if pattern_file is None else read_patterns(pattern_file, netlist, sequential=sequential)
     faults = read_fault_file(fault_file, netlist)
     with progress_bar() as progress:
         result = grade(
@@ -54,14 +58,17 @@ def command(
             random=random,
             faults=faults,
             prove=prove,
+            sequential=sequential,
+            initial=initial,
             seed=seed,
             threads=threads,
             progress=progress,
         )
-    closing = [f"Graded {plural(len(result.patterns), 'random pattern' if random else 'pattern')}"]
+    unit = "pattern" if result.sequences is None else "clock cycle"
+    closing = [f"Graded {plural(len(result.patterns), f'random {unit}' if random else unit)}"]
     if result.response_check is not None and not result.wrong_responses:
         closing[0] += "; every expected response is right"
-    if result.collapsed.undetected:
+    if result.collapsed.undetected and not (prove and result.sequences is not None):
         closing.append(
             "Each undetected fault has a test that these patterns lack"
             if prove

@@ -2,7 +2,7 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistSource, netlist_argument, sequence_options
 from ._options import json_option, threads_option
 from ._output import echo, echo_json, echo_lines, plural
 
@@ -14,8 +14,13 @@ from ._output import echo, echo_json, echo_lines, plural
     "--fault", "faults", multiple=True, metavar="FAULT", help="Inject a fault; repeat for several at once."
 )
 @click.option(
-    "-o", "--output", type=click.Path(), metavar="FILE", help="Write the pattern file here, not to stdout."
+    "-o",
+    "--output",
+    type=click.Path(),
+    metavar="FILE",
+    help="Write here, not to stdout. The suffix chooses the format.",
 )
+@sequence_options
 @threads_option
 @json_option
 def command(
@@ -23,6 +28,8 @@ def command(
     pattern_file: str,
     faults: tuple[str, ...],
     output: str | None,
+    sequential: bool,
+    initial: str,
     threads: int | None,
     as_json: bool,
 ) -> None:
@@ -41,7 +48,10 @@ def command(
         files.check_writable(output, [*source.files, pattern_file])
     netlist = source.read()
     present = as_fault_list(netlist, faults)
-    simulated = simulate(netlist, read_patterns(pattern_file, netlist), faults=present, threads=threads)
+    patterns = read_patterns(pattern_file, netlist, sequential=sequential)
+    simulated = simulate(
+        netlist, patterns, faults=present, sequential=sequential, initial=initial, threads=threads
+    )
     if output is not None:
         simulated.write(output)
     if as_json:

@@ -1,11 +1,14 @@
 """Equivalence collapsing: faults on the pins of one gate that leave it with the same function."""
 
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from atpg.arrays import Ints, read_only, roots_of
-from atpg.faults.lines import Lines
+from atpg.arrays import Bools, Ints, read_only, roots_of
+from atpg.faults.lines import Lines, constrained_lines, fault_sites, moved
+from atpg.netlist.cells import Origin
+from atpg.netlist.functions import Function
 from atpg.netlist.gates import CONTROLLING_VALUE, FLIP_FLOPS, INVERTING, PLAIN_GATES
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import cofactor, tautology
@@ -33,7 +36,51 @@ def representatives(netlist: Netlist) -> Ints:
         is_flip_flop = netlist.kinds[gate] in FLIP_FLOPS
         for fault, twin in _equal_tables(netlist.table(gate), len(pin_lines), is_flip_flop):
             parent[faults[fault]] = faults[twin]
-    return read_only(roots_of(parent))
+    roots = roots_of(parent)
+    if netlist.layout is None and netlist.setup is None:
+        return read_only(roots)
+    for fault, twin in moved(
+        _twins_in_cells(netlist.unconstrained), netlist.derived(constrained_lines)
+    ).tolist():
+        parent[_root(parent, roots[fault])] = _root(parent, roots[twin])
+    return read_only(_at_sites(roots_of(parent), np.repeat(netlist.derived(fault_sites), 2)))
+
+
+def _root(parent: Ints, fault: int) -> int:
+    while parent[fault] != fault:
+        fault = parent[fault]
+    return fault
+
+
+def _at_sites(roots: Ints, is_fault: Bools) -> Ints:
+    """Let the last of its true faults stand for each class that has any."""
+    last = np.full(len(roots), -1)
+    np.maximum.at(last, roots[is_fault], np.flatnonzero(is_fault))
+    return np.where(last[roots] >= 0, last[roots], roots)
+
+
+def _twins_in_cells(netlist: Netlist) -> Ints:
+    """Return pairs of input faults that leave all outputs of a cell the same, where it has several."""
+    pairs = []
+    if netlist.layout is not None and netlist.layout.owners is not None:
+        stems = netlist.derived(Lines).of_stem
+        for instance in netlist.layout.design.instances:
+            cell = instance.cell
+            if len(cell.outputs) > 1 and not cell.storage and cell.origin is not Origin.BLACK_BOX:
+                functions = [cell.outputs[pin] for pin in cell.outputs if instance.net(pin)]
+                first: dict[tuple[Function, ...], int] = {}
+                for pin, value in product(filter(instance.net, cell.inputs), (0, 1)):
+                    fault = 2 * stems[netlist.net_numbers[f"{instance.name}/{pin}"]] + value
+                    left = tuple(
+                        _given(function, pin, value) for function in (*functions, *cell.enables.values())
+                    )
+                    pairs.append((fault, first.setdefault(left, fault)))
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+@lru_cache(maxsize=1 << 12)
+def _given(function: Function, pin: str, value: int) -> Function:
+    return function.given({pin: value})
 
 
 @lru_cache(maxsize=1 << 12)

@@ -6,7 +6,9 @@ Fault number `2 * line + value` is that line stuck at that value.
 
 import numpy as np
 
-from atpg.arrays import Ints, owners_of, read_only, starts_of
+from atpg.arrays import Bools, Ints, owners_of, read_only, starts_of
+from atpg.netlist.gates import Kind
+from atpg.netlist.layout import INNER
 from atpg.netlist.model import Netlist
 
 STEM = -1
@@ -34,3 +36,46 @@ class Lines:
 
     def __len__(self) -> int:
         return len(self.net)
+
+
+def lines_in_copy(original: Netlist, copy: Netlist, nets: Ints, sinks: Ints) -> Ints:
+    """Return where each line lies in a rewired copy, given where the nets and sinks lie."""
+    lines, copied = original.derived(Lines), copy.derived(Lines)
+    at_sink = np.append(copied.of_sink[sinks], 0)[lines.sink]
+    return np.where(lines.sink == STEM, copied.of_stem[nets[lines.net]], at_sink)
+
+
+def constrained_lines(netlist: Netlist) -> Ints:
+    """Return where each line of `netlist.unconstrained` lies. Get it through `netlist.derived`."""
+    if netlist.setup is None:
+        return np.arange(len(netlist.derived(Lines)))
+    return read_only(lines_in_copy(netlist.setup.origin, netlist, netlist.setup.nets, netlist.setup.sinks))
+
+
+def original_lines(netlist: Netlist) -> Ints:
+    """Return the inverse of `constrained_lines`, with -1 for the lines that constraints have added."""
+    constrained = netlist.derived(constrained_lines)
+    original = np.full(len(netlist.derived(Lines)), -1)
+    original[constrained] = np.arange(len(constrained))
+    return read_only(original)
+
+
+def fault_sites(netlist: Netlist) -> Bools:
+    """Return which lines carry faults: all, but for those that only model a cell or a constraint.
+
+    Get it through `netlist.derived`.
+    """
+    lines = netlist.derived(Lines)
+    if netlist.setup is not None:
+        return read_only(
+            np.append(netlist.setup.origin.derived(fault_sites), False)[netlist.derived(original_lines)]
+        )
+    if netlist.layout is not None and netlist.layout.owners is not None:
+        return read_only((lines.sink == STEM) & (netlist.layout.owners[lines.net] != INNER))
+    # An explicit X of a design is no line of the user's.
+    return read_only((netlist.kinds[lines.net] != Kind.UNKNOWN) | (netlist.layout is None))
+
+
+def moved(faults: Ints, line_map: Ints) -> Ints:
+    """Return the same faults on other lines."""
+    return np.asarray(2 * line_map[faults >> 1] + (faults & 1))

@@ -9,7 +9,7 @@ import numpy as np
 from atpg.arrays import Ints, read_only
 from atpg.errors import FaultError
 from atpg.faults.equivalence import representatives
-from atpg.faults.lines import Lines
+from atpg.faults.lines import fault_sites
 from atpg.faults.names import FaultNames
 from atpg.netlist.model import Netlist
 
@@ -67,4 +67,4 @@ def as_fault_list(netlist: Netlist, faults: Iterable[str] | None) -> FaultList:
 
 
 def _every_fault(netlist: Netlist) -> FaultList:
-    return FaultList(netlist, np.arange(2 * len(netlist.derived(Lines))))
+    return FaultList(netlist, np.flatnonzero(np.repeat(netlist.derived(fault_sites), 2)))

@@ -1,7 +1,8 @@
 """Fault names, and reading them back.
 
 `n5/0` is a stem, `n5->n9/1` the branch into the gate that drives n9, `n5->n9:2/1` the same at operand 2
-where n5 feeds that gate more than once, and `n5->OUTPUT/1` the branch into a port.
+where n5 feeds that gate more than once, and `n5->OUTPUT/1` the branch into a port. In a netlist of
+cells each pin is a net, so `u3/A/1` is a stem.
 """
 
 import re
@@ -9,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from atpg.errors import FaultError, excerpt, suggestion
-from atpg.faults.lines import STEM, Lines
+from atpg.faults.lines import STEM, Lines, constrained_lines, fault_sites, original_lines
 from atpg.netlist.model import Netlist
 from atpg.quoting import QUOTED, quote, unquote
 
@@ -38,6 +39,9 @@ class FaultNames:
         return [self.name(int(fault)) for fault in faults]
 
     def line_name(self, line: int) -> str:
+        setup = self._netlist.setup
+        if setup is not None and (original := self._netlist.derived(original_lines)[line]) >= 0:
+            return setup.origin.derived(FaultNames).line_name(int(original))
         net = int(self._lines.net[line])
         stem = _spelled(self._netlist.nets[net], _AMBIGUOUS_NET)
         if self._lines.sink[line] == STEM:
@@ -58,6 +62,17 @@ class FaultNames:
             raise FaultError(f"unknown fault {excerpt(name.strip())}: {error.cause}") from None
 
     def line_number(self, name: str) -> int:
+        netlist = self._netlist
+        if netlist.setup is not None:
+            return int(
+                netlist.derived(constrained_lines)[netlist.setup.origin.derived(FaultNames).line_number(name)]
+            )
+        line = self._any_line(name)
+        if not netlist.derived(fault_sites)[line]:
+            raise FaultError("faults lie on ports and on the pins of cells, as in u3/A/1")
+        return line
+
+    def _any_line(self, name: str) -> int:
         branch = _BRANCH.fullmatch(name)
         nets = self._netlist.net_numbers
         if branch is None or (name in nets and unquote(branch["net"]) not in nets):
@@ -79,7 +94,8 @@ class FaultNames:
     def _net(self, name: str) -> int:
         netlist = self._netlist
         if name not in netlist.net_numbers:
-            raise FaultError(f"{netlist.name} has no net {excerpt(name)}{suggestion(name, netlist.nets)}")
+            what = "pin or port" if netlist.layout and netlist.layout.owners is not None else "net"
+            raise FaultError(f"{netlist.name} has no {what} {excerpt(name)}{suggestion(name, netlist.nets)}")
         return netlist.net_numbers[name]
 
     def _sinks(self, net: int) -> tuple[dict[str, int], list[str]]:

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 
 from atpg.errors import NetlistError, StrPath, check_choice, excerpt, suggestion, warn
+from atpg.formats.renaming import writable_names
 from atpg.netlist.builder import NetlistBuilder
-from atpg.netlist.full_scan import unused_name
 from atpg.netlist.gates import CONSTANTS, Kind
 from atpg.netlist.model import Netlist
 
@@ -145,7 +145,7 @@ class _Reader:
 
 def bench_lines(netlist: Netlist) -> Iterator[str]:
     """Yield the netlist as .bench. MUX and MAJ become LUTs, which every reader takes the same way."""
-    names = _writable_names(netlist)
+    names = writable_names(netlist, _UNWRITABLE, ".bench")
     # Atalanta and HOPE skip the first line, so it must be a comment.
     yield f"# {' '.join(netlist.name.split())}\n"
     yield from (f"INPUT({name})\n" for name in names[: len(netlist.inputs)])
@@ -159,16 +159,3 @@ def bench_lines(netlist: Netlist) -> Iterator[str]:
             yield f"{names[net]} = LUT {netlist.table(net):#x} ({operands})\n"
         elif kind not in (Kind.INPUT, Kind.UNKNOWN):
             yield f"{names[net]} = {'BUFF' if kind is Kind.BUF else kind.name}({operands})\n"
-
-
-def _writable_names(netlist: Netlist) -> list[str]:
-    names = list(netlist.nets)
-    renamed: dict[str, str] = {}
-    for net, name in enumerate(names):
-        if _UNWRITABLE.search(name):
-            names[net] = unused_name(_UNWRITABLE.sub("_", name), netlist.net_numbers, renamed)
-            renamed[names[net]] = name
-    if renamed:
-        new, old = next(iter(renamed.items()))
-        warn(f".bench cannot spell the names of {len(renamed)} nets; {old!r}, for one, is written as {new!r}")
-    return names

@@ -6,27 +6,39 @@
     1: 010 1
 
 On reading, the comments, the `N:` and the response are optional, and name lines decide the column order.
+In a file of sequences a row is one clock cycle, and `# sequence` starts the next test. `# chain test` says
+that the test also shifts zeros and ones through the scan chains.
 """
 
+import dataclasses
 import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from atpg.arrays import Ints
-from atpg.errors import PatternError, StrPath, excerpt
+from atpg.errors import PatternError, StrPath, excerpt, warn
 from atpg.netlist.model import Netlist
 from atpg.quoting import QUOTED, quote, unquote
 from atpg.simulation.bits import Bits, batch_words, batches
-from atpg.simulation.patterns import Patterns, describe_inputs, match_columns, spread_columns
+from atpg.simulation.patterns import (
+    Patterns,
+    columns_of,
+    describe_inputs,
+    held_inputs,
+    match_columns,
+    spread_columns,
+)
 
 VERSION = 1
 
 _SIGNATURE = re.compile(r"#\s*atpg\s+patterns\s+(\S+)", re.IGNORECASE)
 _NAME_LINE = re.compile(r"#\s*(input|output)s\s*:(.*)", re.IGNORECASE)
 _ATALANTA_HEADING = re.compile(r"\*\s*primary\s+(input|output)s\s*:(.*)", re.IGNORECASE)
-_SEQUENCE = re.compile(r"#\s*sequence\s*", re.IGNORECASE)
+_SEQUENCE = re.compile(r"#\s*sequence[\s,;]*", re.IGNORECASE)
+_CHAIN_TEST = re.compile(r"#\s*chain\s+test[\s,;]*", re.IGNORECASE)
 _NAME = re.compile(rf"{QUOTED}(?![^\s,])|[^\s,]+")
+_WRAPPED_NAMES = re.compile(rf"(?:(?:{QUOTED}|\S+) ?){{1,8}}")
 _NEEDS_QUOTES = re.compile(r'[\s",]')
 _ROW_NUMBER = re.compile(r"[0-9]+\s*:")
 _NOT_A_BIT = re.compile(r"[^01Xx\s]")
@@ -39,13 +51,46 @@ def pat_lines(patterns: Patterns) -> Iterator[str]:
     responses = patterns.response_bits
     if responses is not None:
         yield _name_line("outputs", patterns.output_names)
+    if patterns.chain_test:
+        yield "# chain test\n"
+    yield from _numbered_rows(patterns)
+
+
+def atalanta_lines(patterns: Patterns) -> Iterator[str]:
+    """Yield a .test file of Atalanta and HOPE."""
+    for side, names in (("inputs", patterns.input_names), ("outputs", patterns.output_names)):
+        yield f"* Primary {side} :\n"
+        listed = " ".join(quote(name) if _NEEDS_QUOTES.search(name) else name for name in names)
+        yield from (f"  {line[0]}\n" for line in _WRAPPED_NAMES.finditer(listed))
+    yield "* Test patterns and fault free responses:\n"
+    yield from (row.replace("X", "x") for row in _numbered_rows(_one_sequence(patterns)))
+
+
+def vector_lines(patterns: Patterns) -> Iterator[str]:
+    """Yield numbered vectors alone, for readers that take a second group for a second clock cycle."""
+    return _numbered_rows(dataclasses.replace(_one_sequence(patterns), response_bits=None))
+
+
+def _one_sequence(patterns: Patterns) -> Patterns:
+    """Sequences that start from an unknown state stay valid when they follow each other."""
+    if patterns.chain_test:
+        warn("this format cannot hold the chain test, so the faults that only it shows are not covered")
+    return dataclasses.replace(patterns, sequence_starts=None)
+
+
+def _numbered_rows(patterns: Patterns) -> Iterator[str]:
+    responses = patterns.response_bits
+    starts = set() if patterns.sequence_starts is None else set(patterns.sequence_starts.tolist())
     words = batch_words(len(patterns.input_names) + len(patterns.output_names))
     for offset, batch in batches(patterns.bits, words):
         rows = batch.texts()
         if responses is not None:
             answers = responses.words(offset // 64, offset // 64 + words).texts()
             rows = [f"{row} {answer}" for row, answer in zip(rows, answers, strict=True)]
-        yield from (f"{number}: {row}\n" for number, row in enumerate(rows, offset + 1))
+        for index, row in enumerate(rows, offset):
+            if index in starts:
+                yield "# sequence\n"
+            yield f"{index + 1}: {row}\n"
 
 
 def _name_line(side: str, names: Iterable[str]) -> str:
@@ -55,9 +100,11 @@ def _name_line(side: str, names: Iterable[str]) -> str:
     )
 
 
-def parse_pat(lines: Iterable[tuple[int, str]], netlist: Netlist, path: StrPath) -> Patterns:
+def parse_pat(
+    lines: Iterable[tuple[int, str]], netlist: Netlist, path: StrPath, sequential: bool = False
+) -> Patterns:
     """Read numbered lines. Rows are packed as they come, so the text is never in memory as a whole."""
-    reader = _Reader(netlist, path)
+    reader = _Reader(netlist, path, sequential)
     for line, text in lines:
         if text := text.strip():
             reader.read(text, line)
@@ -87,11 +134,13 @@ class _Side:
 
 
 class _Reader:
-    def __init__(self, netlist: Netlist, path: StrPath) -> None:
+    def __init__(self, netlist: Netlist, path: StrPath, sequential: bool) -> None:
         self.netlist = netlist
         self.path = path
-        self.inputs = _Side("input", netlist.input_columns)
-        self.outputs = _Side("output", netlist.output_columns)
+        self.sequential = sequential
+        self.inputs, self.outputs = map(_Side, ("input", "output"), columns_of(netlist, sequential))
+        self.starts = {0}
+        self.has_chain_test = False
         self.lines: list[int] = []
         self.batch_rows = 64 * batch_words(len(netlist.input_columns) + len(netlist.output_columns))
         self.is_signed = False
@@ -116,9 +165,14 @@ class _Reader:
                 )
                 raise PatternError(cause, self.path, line)
         elif _SEQUENCE.fullmatch(text):
-            raise PatternError(
-                "this file holds sequences of clock cycles, not scan patterns", self.path, line
-            )
+            if not self.sequential:
+                cause = (
+                    "this file holds sequences of clock cycles, not scan patterns; --sequential reads them"
+                )
+                raise PatternError(cause, self.path, line)
+            self.starts.add(len(self.lines))
+        elif _CHAIN_TEST.fullmatch(text):
+            self.has_chain_test = bool(self.netlist.scan_chains) and not self.sequential
         elif heading := _NAME_LINE.match(text) or _ATALANTA_HEADING.match(text):
             side = self.inputs if heading[1].lower() == "input" else self.outputs
             names = [unquote(name) for name in _NAME.findall(heading[2])]
@@ -135,7 +189,9 @@ class _Reader:
         for side in (self.inputs, self.outputs):
             try:
                 if side.names is not None:
-                    side.places = match_columns(side.names, side.wanted, side.side)
+                    side.places = match_columns(
+                        side.names, side.wanted, side.side, held_inputs(self.netlist, self.sequential)
+                    )
             except PatternError as error:
                 raise PatternError(error.cause, self.path, side.names_line) from None
 
@@ -148,6 +204,8 @@ class _Reader:
         if stray := _NOT_A_BIT.search(row):
             cause = f"{stray[0]!r} is no bit, in {excerpt(text)}; write 0, 1 or X, and start comments with #"
             raise PatternError(cause, self.path, line)
+        if not self.lines and self.inputs.names is None:
+            self.leave_out_clocks(row.split())
         vector, response = self.split(row.split(), line)
         self.has_responses |= bool(response)
         self.inputs.rows.append(vector)
@@ -156,6 +214,17 @@ class _Reader:
         if len(self.inputs.rows) == self.batch_rows:
             self.inputs.pack()
             self.outputs.pack()
+
+    def leave_out_clocks(self, groups: list[str]) -> None:
+        """Vectors may have no column for the clocks, as those of a .bench netlist have none."""
+        clocks = self.netlist.setup.clocks if self.netlist.setup else ()
+        places = [place for place, name in enumerate(self.inputs.wanted) if name not in clocks]
+        if (
+            clocks
+            and groups
+            and len(places) in (sum(map(len, groups)), len(groups[0]) if len(groups) == 2 else -1)
+        ):
+            self.inputs.places = np.array(places, np.int64)
 
     def split(self, groups: list[str], line: int) -> tuple[str, str]:
         """The vector is the groups that add up to the input count; the response is what follows them."""
@@ -168,7 +237,9 @@ class _Reader:
         if length != inputs:
             found = len(groups[0]) if len(groups) == 2 else len(bits)
             raise PatternError(
-                f"the pattern has {found} bits, but {describe_inputs(self.netlist)}", self.path, line
+                f"the pattern has {found} bits, but {describe_inputs(self.netlist, self.sequential)}",
+                self.path,
+                line,
             )
         if len(bits) - inputs not in (0, outputs):
             cause = (
@@ -184,4 +255,14 @@ class _Reader:
             self.match_names()
         responses = self.outputs.bits() if self.has_responses else None
         lines = np.array(self.lines, np.int64)
-        return Patterns(self.inputs.wanted, self.outputs.wanted, self.inputs.bits(), responses, lines)
+        starts = np.array(sorted(self.starts - {len(lines)}), np.int64) if self.sequential else None
+        return Patterns(
+            self.inputs.wanted,
+            self.outputs.wanted,
+            self.inputs.bits(),
+            responses,
+            lines,
+            starts,
+            self.has_chain_test,
+            netlist=self.netlist,
+        )

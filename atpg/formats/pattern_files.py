@@ -6,15 +6,15 @@ from atpg import files
 from atpg.errors import FileError, StrPath
 from atpg.formats.pat import parse_pat, pat_lines
 from atpg.netlist.model import Netlist, check_netlist
-from atpg.simulation.patterns import Patterns
+from atpg.simulation.patterns import Patterns, is_sequential
 
 _WRITERS = {".pat": pat_lines, ".txt": pat_lines}
 
 
-def read_patterns(path: StrPath, netlist: Netlist) -> Patterns:
+def read_patterns(path: StrPath, netlist: Netlist, *, sequential: bool = False) -> Patterns:
     """Read patterns for this netlist, with their columns in its order. The file may be gzipped."""
     check_netlist(netlist)
-    return parse_pat(files.read_lines(path), netlist, path)
+    return parse_pat(files.read_lines(path), netlist, path, sequential or is_sequential(netlist))
 
 
 def write_patterns(patterns: Patterns, path: StrPath) -> None:

@@ -1,18 +1,27 @@
 """From patterns and the search's verdicts to a result. Every command that makes patterns ends here."""
 
+import contextlib
+import dataclasses
 import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from atpg.arrays import Bytes
+from atpg.arrays import Bytes, Ints
+from atpg.faults.constrained import blocks_a_chain, is_held, is_tied
+from atpg.faults.lines import lines_in_copy, moved, original_lines
 from atpg.faults.lists import FaultList
-from atpg.generation.job import Job
+from atpg.generation.job import Job, OutOfTime
+from atpg.generation.survey import Survey
+from atpg.netlist.rewiring import relaxed
 from atpg.simulation.bits import Bits
-from atpg.simulation.coverage import DETECTED, UNDETECTED
+from atpg.simulation.coverage import DETECTED, REDUNDANT, UNDETECTED, UNTESTABLE
 from atpg.simulation.patterns import patterns_of
 from atpg.simulation.result import Result
+
+_CONFLICTS_TO_PROVE_REDUNDANT = 100_000
+_SECONDS_AFTER_STOP = 0.3
 
 
 def final_result(
@@ -25,14 +34,19 @@ def final_result(
     started: float,
 ) -> Result:
     """Simulate the final patterns against all classes; `searched` only speaks for those that they miss."""
-    first = job.simulator.first_detections(tests, fault_list.classes[0])
+    classes = fault_list.classes[0]
+    first = job.simulator.first_detections(tests, classes)
+    patterns = patterns_of(job.netlist, tests, job.simulator.responses(tests))
+    patterns = dataclasses.replace(patterns, chain_test=bool(job.netlist.scan_chains))
+    left = unless_detected(searched)
+    left[first < 0] = under_constraints(job, classes[first < 0], left[first < 0], patterns.chain_test)
     return Result(
         command=command,
         options=options,
-        patterns=patterns_of(job.netlist, tests, job.simulator.responses(tests)),
+        patterns=patterns,
         fault_list=fault_list,
         first_detections=first,
-        unless_detected=unless_detected(searched),
+        unless_detected=left,
         seconds=time.perf_counter() - started,
     )
 
@@ -40,3 +54,39 @@ def final_result(
 def unless_detected(searched: Bytes) -> Bytes:
     """Return the statuses of searched faults for the case that the final patterns miss them."""
     return np.where(searched == DETECTED, UNDETECTED, searched).astype(np.uint8)
+
+
+def under_constraints(job: Job, classes: Ints, searched: Bytes, chain_test: bool) -> Bytes:
+    """Return the final statuses of classes that no pattern detects.
+
+    The search says REDUNDANT for every fault without a test. It only is if it has none with all pins free,
+    all flip-flops scanned and all unknown values at will; otherwise it is untestable. A fault that stops
+    a chain has a test, the chain test, unless it is redundant.
+    """
+    netlist = job.netlist
+    if netlist.setup is None:
+        return searched
+    tied, held, blocks = (test(netlist, classes) for test in (is_tied, is_held, blocks_a_chain))
+    statuses = np.where(held | (searched == REDUNDANT), UNTESTABLE, searched).astype(np.uint8)
+    statuses[tied] = REDUNDANT
+    open_cases = np.flatnonzero(~tied & (blocks | ((searched == REDUNDANT) & ~held)))
+    unconstrained = _without_constraints(job, classes[open_cases])
+    statuses[blocks & ~tied] = UNDETECTED
+    statuses[open_cases[unconstrained == REDUNDANT]] = REDUNDANT
+    if chain_test:
+        statuses[open_cases[(unconstrained == DETECTED) & blocks[open_cases]]] = DETECTED
+    return statuses
+
+
+def _without_constraints(job: Job, faults: Ints) -> Bytes:
+    if not len(faults):
+        return np.zeros(0, np.uint8)
+    origin = job.netlist.unconstrained
+    copy = origin.derived(relaxed)
+    lines = lines_in_copy(origin, *copy)[job.netlist.derived(original_lines)]
+    time_limit = _SECONDS_AFTER_STOP if job.should_stop() else None
+    with Job(copy.netlist, threads=job.simulator.threads, time_limit=time_limit) as free_job:
+        survey = Survey(free_job, moved(faults, lines), _CONFLICTS_TO_PROVE_REDUNDANT)
+        with contextlib.suppress(OutOfTime):
+            survey.run()
+        return survey.statuses

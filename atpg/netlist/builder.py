@@ -1,18 +1,14 @@
 """Builds a netlist from statements in any order, and refuses what is no circuit."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
 
-import numpy as np
-
-from atpg.arrays import starts_of
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
+from atpg.netlist.assembly import Gates
 from atpg.netlist.gates import FLIP_FLOPS, MAX_LUT_INPUTS, OPERAND_COUNTS, Kind
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import tautology
 
 _GATE_KINDS = {kind.name: kind for kind in Kind if kind not in (Kind.INPUT, Kind.UNKNOWN)}
-_MOST_NAMES_SHOWN = 12
 
 
 class NetlistBuilder:
@@ -77,28 +73,19 @@ class NetlistBuilder:
         if not self._outputs and not any(kind in FLIP_FLOPS for kind in self._kinds):
             last_line = self._lines[-1] if self._lines else None
             raise self._error("the netlist has no outputs; declare one, as in OUTPUT(y)", last_line)
-        numbers, kinds = dict(self._numbers), list(self._kinds)
-        fanins = [[numbers.setdefault(name, len(numbers)) for name in names] for names in self._operands]
+        numbers, gates = dict(self._numbers), Gates(self._path)
+        gates.fanins = [
+            [numbers.setdefault(name, len(numbers)) for name in names] for names in self._operands
+        ]
         outputs = [numbers.setdefault(name, len(numbers)) for name, _ in self._outputs]
-        names = list(numbers)
-        undriven = len(names) - len(kinds)
-        kinds += [Kind.UNKNOWN] * undriven
-        fanins += [[]] * undriven
-        order = self._topological_order(names, kinds, fanins)
+        undriven = len(numbers) - len(self._kinds)
+        gates.names, gates.lines, gates.tables = list(numbers), self._lines, self._tables
+        gates.kinds = self._kinds + [Kind.UNKNOWN] * undriven
+        gates.fanins += [[]] * undriven
+        order = gates.order()
         if undriven:
-            self._report_undriven(names, kinds, fanins, outputs, order)
-        renumbered = np.empty(len(order), np.int64)
-        renumbered[order] = np.arange(len(order))
-        fanins = [fanins[net] for net in order]
-        return Netlist(
-            name=self._name,
-            nets=tuple(names[net] for net in order),
-            kinds=np.array(kinds, np.uint8)[order],
-            fanin_start=starts_of(np.fromiter(map(len, fanins), np.int64)),
-            fanin=renumbered[np.fromiter(chain.from_iterable(fanins), np.int64)],
-            output_nets=renumbered[np.array(outputs, np.int64)],
-            lut_tables={int(renumbered[net]): table for net, table in self._tables.items()},
-        )
+            self._report_undriven(gates.names, gates.observed(outputs, order))
+        return gates.netlist(self._name, outputs, order, {})
 
     def _error(self, cause: str, line: int | None) -> NetlistError:
         return NetlistError(cause, self._path, line)
@@ -129,55 +116,8 @@ class NetlistBuilder:
                 f"the table of LUT {net!r} exceeds the {1 << size} bits of {size} operands", line
             )
 
-    def _topological_order(self, names: list[str], kinds: list[Kind], fanins: list[list[int]]) -> list[int]:
-        """Depth first from each gate in turn, so a file that is in order stays in its order."""
-        unseen, on_path, placed = range(3)
-        order = [net for net, kind in enumerate(kinds) if kind is Kind.INPUT]
-        order += [net for net, kind in enumerate(kinds) if kind in FLIP_FLOPS]
-        state = [unseen] * len(kinds)
-        for net in order:
-            state[net] = placed
-        for root in range(len(kinds)):
-            if state[root] != unseen:
-                continue
-            state[root] = on_path
-            path = [(root, iter(fanins[root]))]
-            while path:
-                net, sources = path[-1]
-                for source in sources:
-                    if state[source] == unseen:
-                        state[source] = on_path
-                        path.append((source, iter(fanins[source])))
-                        break
-                    if state[source] == on_path:
-                        nets = [step for step, _ in path]
-                        loop = [names[step] for step in (source, *reversed(nets[nets.index(source) :]))]
-                        raise self._loop_error(loop, self._lines[source])
-                else:
-                    state[net] = placed
-                    order.append(net)
-                    path.pop()
-        return order
-
-    def _loop_error(self, loop: list[str], line: int | None) -> NetlistError:
-        if len(loop) > _MOST_NAMES_SHOWN:
-            half = _MOST_NAMES_SHOWN // 2
-            loop = [*loop[:half], f"({len(loop) - 2 * half} more)", *loop[-half:]]
-        return self._error(f"combinational loop {' -> '.join(loop)}; break it with a flip-flop", line)
-
-    def _report_undriven(
-        self,
-        names: list[str],
-        kinds: list[Kind],
-        fanins: list[list[int]],
-        outputs: list[int],
-        order: list[int],
-    ) -> None:
+    def _report_undriven(self, names: list[str], observed: set[int]) -> None:
         """An undriven net is an error where it reaches an output or a flip-flop, and else a warning."""
-        observed = set(outputs).union(*(fanins[net] for net in order if kinds[net] in FLIP_FLOPS))
-        for net in reversed(order):
-            if net in observed:
-                observed.update(fanins[net])
         first_use: dict[str, int | None] = dict(reversed(self._outputs))
         for operands, line in zip(reversed(self._operands), reversed(self._lines), strict=True):
             first_use.update(dict.fromkeys(operands, line))

@@ -1,8 +1,8 @@
 """The combinational circuit that a tester sees when every flip-flop is scanned."""
 
-from collections.abc import Container
-
+from atpg.netlist.assembly import unused_name
 from atpg.netlist.builder import NetlistBuilder
+from atpg.netlist.designs import gates_of
 from atpg.netlist.gates import Kind
 from atpg.netlist.model import Netlist, check_netlist
 
@@ -10,6 +10,7 @@ from atpg.netlist.model import Netlist, check_netlist
 def full_scan(netlist: Netlist) -> Netlist:
     """Turn each flip-flop into one more input and one more output. Pattern columns keep their places."""
     check_netlist(netlist)
+    netlist = gates_of(netlist, "the full-scan view")
     builder = NetlistBuilder(netlist.name)
     for name in netlist.input_columns:
         builder.add_input(name)
@@ -26,10 +27,3 @@ def full_scan(netlist: Netlist) -> Netlist:
             builder.add_gate(captured, "LUT", [*gate.operands, gate.name], table=gate.table)
         builder.add_output(captured)
     return builder.build()
-
-
-def unused_name(name: str, *taken: Container[str]) -> str:
-    """Return `name`, with underscores added until no container holds it."""
-    while any(name in names for names in taken):
-        name += "_"
-    return name

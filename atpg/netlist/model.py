@@ -5,6 +5,9 @@ primary inputs first, then the flip-flops, both in file order, then the rest in 
 
 A *pin* is an index into `fanin`. A *sink* is a pin, or `len(fanin)` plus the index of a primary output.
 A *column* is a place in a pattern: the ports, then the flip-flops, which are all seen as scanned.
+
+A netlist of cells has a net for each pin (see `lowering`), and one with held pins, masked outputs or scan
+chains has gates that say so (see `constraining`). Code that walks the gates needs to know of neither.
 """
 
 import hashlib
@@ -12,13 +15,18 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from atpg.arrays import Bytes, Ints, owners_of, read_only, starts_of
+from atpg.arrays import Bools, Bytes, Ints, owners_of, read_only, starts_of
 from atpg.errors import NetlistError, OptionError, excerpt, suggestion
 from atpg.netlist.gates import CONSTANTS, FIXED_TABLES, FLIP_FLOPS, Kind
+from atpg.netlist.layout import Layout
+from atpg.netlist.setups import Setup
+
+if TYPE_CHECKING:
+    from atpg.netlist.chains import ScanChain
 
 _Derived = TypeVar("_Derived")
 
@@ -44,6 +52,10 @@ class Netlist:
     output_nets: Ints
     lut_tables: Mapping[int, int]
     file_sha256: str | None = None
+    output_names: tuple[str, ...] | None = None  # where they are not the names of `output_nets`
+    initial_values: Mapping[str, int] = field(default_factory=dict)  # as declared; only writers use them
+    layout: Layout | None = None
+    setup: Setup | None = None
     _derived: dict[object, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -53,7 +65,7 @@ class Netlist:
     def __repr__(self) -> str:
         return (
             f"<Netlist {self.name}: {len(self.inputs)} inputs, {len(self.outputs)} outputs, "
-            f"{len(self.flip_flops)} flip-flops, {self.gate_count} gates>"
+            f"{self.flip_flop_count} flip-flops, {self.gate_count} gates>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,11 +82,26 @@ class Netlist:
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        return tuple(self.nets[net] for net in self.output_nets.tolist())
+        return self.output_names or tuple(self.nets[net] for net in self.output_nets.tolist())
 
     @cached_property
     def flip_flops(self) -> tuple[str, ...]:
+        """The flip-flops that patterns load: those of the scan chains, and without chains all."""
         return self.nets[len(self.inputs) :][: np.count_nonzero(np.isin(self.kinds, FLIP_FLOPS))]
+
+    @property
+    def flip_flop_count(self) -> int:
+        """How many flip-flops there are, scanned or not."""
+        return len(self.unconstrained.flip_flops)
+
+    @property
+    def held(self) -> Mapping[str, int]:
+        """The inputs that keep one value in every pattern. For a clock that is its idle level."""
+        return self.setup.held if self.setup else {}
+
+    @property
+    def scan_chains(self) -> tuple["ScanChain", ...]:
+        return self.setup.chains if self.setup else ()
 
     @cached_property
     def input_columns(self) -> tuple[str, ...]:
@@ -86,7 +113,14 @@ class Netlist:
 
     @cached_property
     def gate_counts(self) -> Mapping[str, int]:
-        """How many logic gates there are of each kind, most frequent first."""
+        """How many logic gates there are of each kind or cell type, most frequent first."""
+        if self.setup is not None:
+            return self.setup.origin.gate_counts
+        if self.layout is not None and self.layout.owners is not None:
+            cells = (instance.cell for instance in self.layout.design.instances)
+            return dict(
+                Counter(cell.name for cell in cells if cell.outputs and not cell.is_flip_flop).most_common()
+            )
         counts = Counter(self.kinds[len(self.input_columns) :].tolist()).most_common()
         return {Kind(kind).name: count for kind, count in counts if kind not in (*CONSTANTS, Kind.UNKNOWN)}
 
@@ -96,11 +130,16 @@ class Netlist:
 
     @cached_property
     def depth(self) -> int:
-        """The most gates on a path from an input or flip-flop."""
+        """The most gates or cells on a path from an input or flip-flop."""
+        if self.setup is not None:
+            return self.setup.origin.depth
         start, fanin = self.fanin_start.tolist(), self.fanin.tolist()
+        steps = self._is_a_level().tolist()
         level = [0] * len(self.nets)
         for net in range(len(self.input_columns), len(self.nets)):
-            level[net] = 1 + max(map(level.__getitem__, fanin[start[net] : start[net + 1]]), default=-1)
+            level[net] = steps[net] + max(
+                map(level.__getitem__, fanin[start[net] : start[net + 1]]), default=0
+            )
         return max(level)
 
     @cached_property
@@ -127,11 +166,15 @@ class Netlist:
             "sha256": self.sha256,
             "inputs": len(self.inputs),
             "outputs": len(self.outputs),
-            "flip_flops": len(self.flip_flops),
+            "flip_flops": self.flip_flop_count,
             "gates": self.gate_count,
-        }
+        } | (self.setup.to_dict() if self.setup else {})
 
     # What follows serves the other packages, and speaks in numbers.
+
+    @property
+    def unconstrained(self) -> "Netlist":
+        return self.setup.origin if self.setup else self
 
     @cached_property
     def net_numbers(self) -> Mapping[str, int]:
@@ -161,6 +204,17 @@ class Netlist:
 
     def operands(self, net: int) -> list[int]:
         return cast(list[int], self.fanin[self.fanin_start[net] : self.fanin_start[net + 1]].tolist())
+
+    def _is_a_level(self) -> Bools:
+        """Return which nets count towards the depth: gates, or the output pins of cells without a state."""
+        counts: Bools = np.diff(self.fanin_start) > 0
+        if self.layout is not None and self.layout.owners is not None:
+            instances = self.layout.design.instances
+            outputs = {
+                f"{name}/{pin}" for name, cell, _, _ in instances if not cell.storage for pin in cell.outputs
+            }
+            counts &= np.fromiter((net in outputs for net in self.nets), bool)
+        return counts
 
     def table(self, net: int) -> int | None:
         return self.lut_tables.get(net, FIXED_TABLES.get(Kind(self.kinds[net])))

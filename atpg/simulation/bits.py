@@ -4,7 +4,7 @@ A plane is uint64[words, columns]: row r is bit r % 64 of word r // 64. Spare bi
 Unpacked, a row is uint8[columns] of 0, 1 and X.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -123,6 +123,31 @@ class RandomBits:
         if count % 64:
             ones[-1] &= np.uint64((1 << count % 64) - 1)
         return Bits(ones, None, count)
+
+
+@dataclass(frozen=True, eq=False)
+class HeldBits:
+    """Other rows, with one value in each of some columns."""
+
+    source: BitSource
+    values: Mapping[int, int]
+
+    @property
+    def count(self) -> int:
+        return self.source.count
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def words(self, start: int, stop: int) -> Bits:
+        bits, columns = self.source.words(start, stop), list(self.values)
+        ones, unknown = bits.ones.copy(), bits.unknown_plane().copy()
+        ones[:, columns] = Bits.of_rows(
+            np.tile(list(self.values.values()), (bits.count, 1)), len(columns)
+        ).ones
+        unknown[:, columns] = 0
+        return Bits.of_planes(ones, unknown, bits.count)
 
 
 def whole(source: BitSource) -> Bits:

@@ -1,27 +1,43 @@
 """Logic simulation, with or without faults."""
 
+import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
 
 from atpg.errors import FaultError
 from atpg.faults.lists import FaultList, as_fault_list
-from atpg.netlist.model import Netlist
-from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, patterns_of
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential
+from atpg.simulation.sequential import SequentialSimulator, initial_value
 from atpg.simulation.simulator import Simulator
 
 
 def simulate(
-    netlist: Netlist, patterns: PatternsLike, *, faults: Iterable[str] = (), threads: int | None = None
+    netlist: Netlist,
+    patterns: PatternsLike,
+    *,
+    faults: Iterable[str] = (),
+    sequential: bool = False,
+    initial: int | str = "x",
+    threads: int | None = None,
 ) -> Patterns:
     """Return the patterns with the circuit's responses, when all of `faults` are present at once.
 
     X is unknown. Each gate is evaluated by itself, so `OR(a, NOT(a))` is X when `a` is.
+    With `sequential`, each row is one clock cycle without scan, and the flip-flops start at `initial`.
     """
-    bits = as_patterns(netlist, patterns).bits
+    check_netlist(netlist)
+    sequential = sequential or is_sequential(netlist, patterns)
+    start = initial_value(initial, sequential)
+    applied = as_patterns(netlist, patterns, sequential=sequential)
     present = as_fault_list(netlist, faults).numbers
     both_ways = np.intersect1d(present, present ^ 1)
     if len(both_ways):
         first, second = FaultList(netlist, both_ways[:2])
         raise FaultError(f"{first} and {second} cannot both be present; a line is stuck at one value")
-    return patterns_of(netlist, bits, Simulator(netlist, threads).responses(bits, present))
+    if sequential:
+        responses = SequentialSimulator(netlist, start, threads).responses(applied, present)
+    else:
+        responses = Simulator(netlist, threads).responses(applied.bits, present)
+    return dataclasses.replace(applied, response_bits=responses, source_lines=None, masks_unknown=False)

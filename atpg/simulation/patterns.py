@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from atpg.arrays import Bytes, Ints
-from atpg.errors import PatternError, StrPath, excerpt, suggestion
+from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.netlist.model import Netlist, check_netlist
-from atpg.simulation.bits import Bits, BitSource, X, batch_words, batches, whole
+from atpg.simulation.bits import Bits, BitSource, HeldBits, X, batch_words, batches, whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +20,7 @@ class Patterns(Sequence[str]):
     """Input vectors, with their expected responses where those are known.
 
     As a sequence it holds the vectors as text, such as `"01X"`. As an array it holds 0, 1, and 2 for X.
+    A row is a scan pattern, or one clock cycle where `sequence_starts` is set.
     """
 
     input_names: tuple[str, ...]
@@ -27,6 +28,13 @@ class Patterns(Sequence[str]):
     bits: BitSource
     response_bits: Bits | None = None
     source_lines: Ints | None = None  # for patterns from a file, the line of each
+    #: The rows at which the flip-flops start anew.
+    sequence_starts: Ints | None = None
+    #: Whether the test also shifts zeros and ones through the scan chains.
+    chain_test: bool = False
+    #: Whether a response of X means that the tester does not look, so that no fault shows there.
+    masks_unknown: bool = False
+    netlist: Netlist | None = None  # which a tester's formats need
 
     def __len__(self) -> int:
         return self.bits.count
@@ -54,6 +62,8 @@ class Patterns(Sequence[str]):
             and (self.input_names, self.output_names) == (other.input_names, other.output_names)
             and np.array_equal(self.inputs, other.inputs)
             and self.responses == other.responses
+            and self.chain_test == other.chain_test
+            and np.array_equal(np.asarray(self.sequence_starts), np.asarray(other.sequence_starts))
         )
 
     def __repr__(self) -> str:
@@ -75,15 +85,19 @@ class Patterns(Sequence[str]):
         return None if self.response_bits is None else self.response_bits.texts()
 
     def write(self, path: StrPath) -> None:
-        """Write a pattern file, gzipped if the name ends in `.gz`."""
+        """Write a pattern file in the format that the suffix names, gzipped if `.gz` follows it."""
         from atpg.formats.pattern_files import write_patterns
 
         write_patterns(self, path)
 
     def select(self, indices: Ints) -> "Patterns":
         """Return the patterns at these indices, in this order."""
+        starts = self.sequence_starts
+        if starts is not None:
+            starts = np.flatnonzero(np.diff(np.searchsorted(starts, indices, "right"), prepend=-1))
         return dataclasses.replace(
             self,
+            sequence_starts=starts,
             bits=whole(self.bits).select(indices),
             response_bits=self.response_bits and self.response_bits.select(indices),
             source_lines=None if self.source_lines is None else self.source_lines[indices],
@@ -94,15 +108,82 @@ PatternsLike = Patterns | NDArray[Any] | Iterable[str] | Iterable[Sequence[int]]
 
 
 def patterns_of(netlist: Netlist, bits: BitSource, responses: Bits | None = None) -> Patterns:
-    return Patterns(netlist.input_columns, netlist.output_columns, bits, responses)
+    """Return scan patterns. Held inputs get their values, whatever `bits` has there."""
+    held = _with_values(netlist, bits, netlist.held)
+    return Patterns(netlist.input_columns, netlist.output_columns, held, responses, netlist=netlist)
 
 
-def as_patterns(netlist: Netlist, patterns: PatternsLike) -> Patterns:
+def sequences_of(netlist: Netlist, bits: BitSource, starts: Ints | None = None) -> Patterns:
+    """Return clock cycles, whose columns are the ports. Without `starts` they are one sequence."""
+    held = _with_values(netlist, bits, held_inputs(netlist, sequential=True))
+    starts = np.zeros(min(1, bits.count), np.int64) if starts is None else starts
+    return Patterns(netlist.inputs, netlist.outputs, held, sequence_starts=starts, netlist=netlist)
+
+
+def columns_of(netlist: Netlist, sequential: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    return (
+        (netlist.inputs, netlist.outputs) if sequential else (netlist.input_columns, netlist.output_columns)
+    )
+
+
+def held_inputs(netlist: Netlist, sequential: bool) -> Mapping[str, int]:
+    """Sequences are free to use resets and scan enables."""
+    setup = netlist.setup
+    if setup is None or not sequential:
+        return netlist.held
+    return {
+        name: v for name, v in setup.held.items() if name in setup.clocks or name in setup.constraints.held
+    }
+
+
+def is_sequential(netlist: Netlist, patterns: object = None) -> bool:
+    """Whether patterns are clock cycles although the caller did not say so."""
+    if isinstance(patterns, Patterns):
+        return patterns.sequence_starts is not None
+    return netlist.setup is not None and netlist.setup.unrolls
+
+
+def as_patterns(netlist: Netlist, patterns: PatternsLike, *, sequential: bool = False) -> Patterns:
     """Return the caller's patterns with their columns in the netlist's order, or say why they do not fit."""
     check_netlist(netlist)
-    width = len(netlist.input_columns)
-    if isinstance(patterns, Patterns):
-        return _aligned(netlist, patterns)
+    if not isinstance(patterns, Patterns):
+        patterns = Patterns(*columns_of(netlist, sequential), _of_rows(netlist, patterns, sequential))
+    elif patterns.sequence_starts is not None and not sequential:
+        raise PatternError("these patterns are sequences of clock cycles, not scan patterns")
+    patterns = _aligned(netlist, patterns, sequential)
+    _warn_of_conflicts(patterns, held_inputs(netlist, sequential))
+    made = (
+        sequences_of(netlist, patterns.bits, patterns.sequence_starts)
+        if sequential
+        else patterns_of(netlist, patterns.bits)
+    )
+    return dataclasses.replace(
+        patterns, bits=made.bits, sequence_starts=made.sequence_starts, netlist=netlist
+    )
+
+
+def _with_values(netlist: Netlist, bits: BitSource, held: Mapping[str, int]) -> BitSource:
+    if not held:
+        return bits
+    fixed = HeldBits(bits, {column: held[name] for column, name in enumerate(netlist.inputs) if name in held})
+    return whole(fixed) if isinstance(bits, Bits) else fixed
+
+
+def _warn_of_conflicts(patterns: Patterns, held: Mapping[str, int]) -> None:
+    if held and isinstance(bits := patterns.bits, Bits):
+        columns = [patterns.input_names.index(name) for name in held]
+        rows = Bits(bits.ones[:, columns], bits.unknown_plane()[:, columns], bits.count).rows()
+        conflicts = np.argwhere(rows == 1 - np.array(list(held.values())))
+        if len(conflicts):
+            name = list(held)[conflicts[0, 1]]
+            warn(
+                f"pattern {conflicts[0, 0] + 1} sets {name!r} to {1 - held[name]}, but that input is held, "
+                f"and is simulated at {held[name]}; --hold {name}=X frees an input that is no clock"
+            )
+
+
+def _of_rows(netlist: Netlist, patterns: PatternsLike, sequential: bool) -> Bits:
+    width = len(columns_of(netlist, sequential)[0])
     if isinstance(patterns, str) or not isinstance(patterns, Iterable):
         raise PatternError("give patterns as a list such as ['010', '110']; atpg.read_patterns reads a file")
     rows: Any = patterns if isinstance(patterns, np.ndarray) else list(patterns)
@@ -110,25 +191,29 @@ def as_patterns(netlist: Netlist, patterns: PatternsLike) -> Patterns:
         if not hasattr(row, "__len__"):
             raise PatternError("give one row of bits for each pattern, as in [[0, 1, 0]]")
         if len(row) != width:
-            raise PatternError(f"pattern {number} has {len(row)} bits, but {describe_inputs(netlist)}")
+            raise PatternError(
+                f"pattern {number} has {len(row)} bits, but {describe_inputs(netlist, sequential)}"
+            )
         if isinstance(row, str) and row.strip("01Xx"):
             raise PatternError(f"pattern {number} is {excerpt(row)}; a bit is 0, 1 or X")
     if all(isinstance(row, str) for row in rows):
-        return patterns_of(netlist, Bits.of_texts(rows, width))
-    return patterns_of(netlist, _of_numbers(rows, width))
+        return Bits.of_texts(rows, width)
+    return _of_numbers(rows, width)
 
 
-def describe_inputs(netlist: Netlist) -> str:
+def describe_inputs(netlist: Netlist, sequential: bool = False) -> str:
     described = f"{netlist.name} has {len(netlist.inputs)} inputs"
-    if netlist.flip_flops:
+    if netlist.flip_flops and not sequential:
         described += f" and {len(netlist.flip_flops)} flip-flops, so it takes {len(netlist.input_columns)}"
     return described
 
 
-def match_columns(given: Sequence[str], wanted: Sequence[str], side: str) -> Ints:
+def match_columns(
+    given: Sequence[str], wanted: Sequence[str], side: str, optional: Container[str] = ()
+) -> Ints:
     """Return the place among `wanted` of each given name. Repeated names match in order.
 
-    Every input must be given; outputs may be left out.
+    Every input must be given but the `optional` ones; outputs may be left out.
     """
     places: dict[str, deque[int]] = defaultdict(deque)
     for place, name in enumerate(wanted):
@@ -140,9 +225,8 @@ def match_columns(given: Sequence[str], wanted: Sequence[str], side: str) -> Int
         if not places[name]:
             raise PatternError(f"{side} {excerpt(name)} is named more often than the netlist has it")
         matched.append(places[name].popleft())
-    if side == "input" and len(matched) < len(wanted):
-        missing = next(name for name in wanted if places[name])
-        raise PatternError(f"the patterns have no column for input {excerpt(missing)}")
+    if side == "input" and (missing := [name for name in wanted if places[name] and name not in optional]):
+        raise PatternError(f"the patterns have no column for input {excerpt(missing[0])}")
     return np.array(matched, np.int64)
 
 
@@ -156,16 +240,19 @@ def spread_columns(bits: Bits, places: Ints, width: int) -> Bits:
     return Bits.of_planes(ones, unknown, bits.count)
 
 
-def _aligned(netlist: Netlist, patterns: Patterns) -> Patterns:
-    inputs, outputs = netlist.input_columns, netlist.output_columns
+def _aligned(netlist: Netlist, patterns: Patterns, sequential: bool) -> Patterns:
+    inputs, outputs = columns_of(netlist, sequential)
     bits, responses = patterns.bits, patterns.response_bits
     if patterns.input_names != inputs:
-        bits = spread_columns(whole(bits), match_columns(patterns.input_names, inputs, "input"), len(inputs))
+        places = match_columns(patterns.input_names, inputs, "input", held_inputs(netlist, sequential))
+        bits = spread_columns(whole(bits), places, len(inputs))
     if responses is not None and patterns.output_names != outputs:
         responses = spread_columns(
             responses, match_columns(patterns.output_names, outputs, "output"), len(outputs)
         )
-    return Patterns(inputs, outputs, bits, responses, patterns.source_lines)
+    return dataclasses.replace(
+        patterns, input_names=inputs, output_names=outputs, bits=bits, response_bits=responses
+    )
 
 
 def _of_numbers(rows: Any, width: int) -> Bits:

@@ -14,6 +14,7 @@ from atpg.errors import FaultError, check_choice, excerpt
 from atpg.faults.equivalence import representatives
 from atpg.faults.lists import FaultList
 from atpg.faults.names import FaultNames
+from atpg.netlist.chains import scan_cycles
 from atpg.netlist.model import Netlist
 from atpg.simulation.coverage import DETECTED, STATUSES, Coverage, Status, has_no_test, percent
 from atpg.simulation.patterns import Patterns
@@ -51,7 +52,7 @@ class Result:
     # The arrays have one entry for each class of `fault_list.classes`.
     fault_list: FaultList
     first_detections: Ints
-    unless_detected: Bytes  # the status of a class that no pattern detects
+    unless_detected: Bytes  # the status of a class that no pattern detects; DETECTED if the chain test does
     response_check: ResponseCheck | None = None
 
     schema = SCHEMA
@@ -74,7 +75,7 @@ class Result:
 
     @cached_property
     def class_statuses(self) -> Bytes:
-        """Only simulation makes a fault detected."""
+        """Only simulation makes a fault detected, or the chain test."""
         return np.where(self.first_detections >= 0, DETECTED, self.unless_detected).astype(np.uint8)
 
     @cached_property
@@ -86,6 +87,28 @@ class Result:
     def uncollapsed(self) -> Coverage:
         """The counts over all faults."""
         return Coverage.of_statuses(self.class_statuses[self.fault_list.classes[1]])
+
+    @cached_property
+    def chain_test(self) -> dict[str, int] | None:
+        """How many of the detected faults only the chain test shows, where the patterns have one."""
+        if not self.patterns.chain_test:
+            return None
+        shown = (self.first_detections < 0) & (self.unless_detected == DETECTED)
+        return {"collapsed": int(shown.sum()), "uncollapsed": int(shown[self.fault_list.classes[1]].sum())}
+
+    @property
+    def sequences(self) -> int | None:
+        """How many sequences the patterns form, where they are clock cycles."""
+        starts = self.patterns.sequence_starts
+        return None if starts is None else len(starts)
+
+    @property
+    def test_cycles(self) -> int | None:
+        """The clock cycles that a tester needs, for sequences and for patterns that go through chains."""
+        if self.sequences is not None:
+            return len(self.patterns)
+        chains = self.netlist.scan_chains
+        return scan_cycles(chains, len(self.patterns), self.patterns.chain_test) if chains else None
 
     @property
     def lower_bound(self) -> int | None:
@@ -115,7 +138,10 @@ class Result:
         return STATUSES[int(self.class_statuses[self._class_of(fault)])]
 
     def first_detection(self, fault: str) -> int | None:
-        """Return the index in `patterns` of the first that detects the fault, or None."""
+        """Return the index in `patterns` of the first that detects the fault, or None.
+
+        It is None too for a fault that only the chain test shows.
+        """
         index = int(self.first_detections[self._class_of(fault)])
         return index if index >= 0 else None
 
@@ -138,6 +164,8 @@ class Result:
             "uncollapsed": self.uncollapsed.to_dict(),
             "collapsed": self.collapsed.to_dict(),
         }
+        scan = {"chain_test": self.chain_test, "sequences": self.sequences, "test_cycles": self.test_cycles}
+        document |= {key: value for key, value in scan.items() if value is not None}
         if self.stopped is not None:
             document["stopped"] = self.stopped
         if self.independent_faults is not None:

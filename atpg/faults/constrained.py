@@ -1,0 +1,38 @@
+"""What held pins, ties and the chain test say of faults, before any search."""
+
+import numpy as np
+
+from atpg.arrays import Bools, Ints
+from atpg.faults.blocking import blocking_faults
+from atpg.faults.equivalence import representatives
+from atpg.faults.lines import Lines, constrained_lines, moved
+from atpg.netlist.constants import Constants
+from atpg.netlist.model import Netlist
+
+
+def is_tied(netlist: Netlist, classes: Ints) -> Bools:
+    """Return which classes have a line that is tied to the value at which it is stuck."""
+    faults = moved(_stuck_at_own_value(netlist.unconstrained), netlist.derived(constrained_lines))
+    return _has_any(netlist, classes, faults)
+
+
+def is_held(netlist: Netlist, classes: Ints) -> Bools:
+    """Return which classes have a line that is tied or held to the value at which it is stuck."""
+    return _has_any(netlist, classes, _stuck_at_own_value(netlist))
+
+
+def blocks_a_chain(netlist: Netlist, classes: Ints) -> Bools:
+    return _has_any(netlist, classes, netlist.derived(blocking_faults))
+
+
+def _has_any(netlist: Netlist, classes: Ints, faults: Ints) -> Bools:
+    return np.isin(classes, netlist.derived(representatives)[faults])
+
+
+def _stuck_at_own_value(netlist: Netlist) -> Ints:
+    constants = Constants(netlist, {}).values
+    values = np.full(len(netlist.nets), -1)
+    values[list(constants)] = list(constants.values())
+    on_lines = values[netlist.derived(Lines).net]
+    lines = np.flatnonzero(on_lines >= 0)
+    return np.asarray(2 * lines + on_lines[lines])

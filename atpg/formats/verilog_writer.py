@@ -1,0 +1,191 @@
+"""Writes a design as one flat module of structural Verilog-2001.
+
+Library cells and black boxes are instances. Gates are primitives or `assign`, and registers are `always`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from atpg.netlist.assembly import unused_name
+from atpg.netlist.cells import Origin, Storage
+from atpg.netlist.design import FLOATING, ONE, ZERO, Design, Instance, Port, Range
+from atpg.netlist.designs import design_of
+from atpg.netlist.functions import Function
+from atpg.netlist.gates import PLAIN_GATES, Kind
+from atpg.netlist.model import Netlist
+
+_TIES = {ZERO: "1'b0", ONE: "1'b1", FLOATING: "1'bx"}
+_SIMPLE = re.compile(r"[A-Za-z_][A-Za-z0-9_$]*")
+_UNWRITABLE = re.compile(r"[^!-~]|`")
+_BIT = re.compile(r"(.+)\[(-?[0-9]{1,9})\]")
+# Those of SystemVerilog too, because simulators may read the file as that.
+_KEYWORD_TEXT = """
+accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before begin
+bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell chandle checker class clocking
+cmos config const constraint context continue cover covergroup coverpoint cross deassign default defparam
+design disable dist do edge else end endcase endchecker endclass endclocking endconfig endfunction
+endgenerate endgroup endinterface endmodule endpackage endprimitive endprogram endproperty endsequence
+endspecify endtable endtask enum event eventually expect export extends extern final first_match for force
+foreach forever fork forkjoin function generate genvar global highz0 highz1 if iff ifnone ignore_bins
+illegal_bins implements implies import incdir include initial inout input inside instance int integer
+interconnect interface intersect join join_any join_none large let liblist library local localparam logic
+longint macromodule matches medium modport module nand negedge nettype new nexttime nmos nor noshowcancelled
+not notif0 notif1 null or output package packed parameter pmos posedge primitive priority program property
+protected pull0 pull1 pulldown pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc randcase
+randsequence rcmos real realtime ref reg reject_on release repeat restrict return rnmos rpmos rtran rtranif0
+rtranif1 s_always s_eventually s_nexttime s_until s_until_with scalared sequence shortint shortreal
+showcancelled signed small soft solve specify specparam static string strong strong0 strong1 struct super
+supply0 supply1 sync_accept_on sync_reject_on table tagged task this throughout time timeprecision timeunit
+tran tranif0 tranif1 tri tri0 tri1 triand trior trireg type typedef union unique unique0 unsigned until
+until_with untyped use uwire var vectored virtual void wait wait_order wand weak weak0 weak1 while wildcard
+wire with within wone wor wreal xnor xor
+"""
+_KEYWORDS = frozenset(_KEYWORD_TEXT.split())
+
+
+def identifier(name: str) -> str:
+    """Return a name as Verilog spells it. Characters that even an escaped name cannot hold become `_`."""
+    if _SIMPLE.fullmatch(name) and name not in _KEYWORDS:
+        return name
+    return f"\\{_UNWRITABLE.sub('_', name)} "
+
+
+def verilog_lines(netlist: Netlist) -> Iterator[str]:
+    """Yield the netlist as a module of its name, with the ports of `netlist.derived(design_of)`."""
+    return _Writer(netlist.derived(design_of)).lines()
+
+
+def port_identifiers(design: Design) -> list[str]:
+    """Return each port's name as the module spells it."""
+    names = _Names(design)
+    return [names.of_wire(port.name) for port in design.ports]
+
+
+class _Names:
+    """Nets and instances share one name space, in which no two may be spelled alike."""
+
+    def __init__(self, design: Design) -> None:
+        self._buses = dict(design.buses)
+        self._buses |= {port.name: port.range for port in design.ports if port.range}
+        self._taken: set[str] = set()
+        self._wires: dict[str, str] = {}
+        self._nets = dict(_TIES)
+        self.ranges: dict[str, Range | None] = {}  # of each wire that has been named, by its spelling
+        for port in design.ports:
+            self.of_wire(port.name)
+
+    def fresh(self, name: str) -> str:
+        self._taken.add(name := unused_name(_UNWRITABLE.sub("_", name), self._taken))
+        return identifier(name)
+
+    def of_wire(self, name: str) -> str:
+        if name not in self._wires:
+            self._wires[name] = self.fresh(name)
+            self.ranges[self._wires[name]] = self._buses.get(name)
+        return self._wires[name]
+
+    def of_net(self, net: str) -> str:
+        if net not in self._nets:
+            bit = _BIT.fullmatch(net) if net[-1] == "]" else None
+            is_bit = bit is not None and bit[1] in self._buses
+            self._nets[net] = (
+                f"{self.of_wire(bit[1])}[{bit[2]}]"
+                if bit and is_bit
+                else self.of_wire(net.removeprefix("\\") or net)
+            )
+        return self._nets[net]
+
+
+class _Writer:
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.names = _Names(design)
+
+    def lines(self) -> Iterator[str]:
+        design, names = self.design, self.names
+        ports = [names.of_wire(port.name) for port in design.ports]
+        for net in (net for instance in design.instances for net in instance.nets):
+            if net is not None:
+                names.of_net(net)
+        assignments = [line for port in design.ports for line in self.port_assignments(port)]
+        yield f"module {identifier(design.name)} (\n"
+        yield ",\n".join(f"  {name}" for name in ports) + "\n);\n"
+        for port, name in zip(design.ports, ports, strict=True):
+            yield f"  {port.direction} {declared_range(names.ranges.pop(name))}{name};\n"
+        yield from (f"  wire {declared_range(bus)}{name};\n" for name, bus in names.ranges.items())
+        for instance in design.instances:
+            if instance.cell.origin is not Origin.GATE:
+                yield self.instantiation(instance)
+            elif instance.cell.storage is not None:
+                yield self.register(instance, instance.cell.storage)
+            else:
+                yield self.gate(instance)
+        yield from assignments
+        yield "endmodule\n"
+
+    def port_assignments(self, port: Port) -> Iterator[str]:
+        for bit, net in zip(port.bits, port.nets, strict=True):
+            if (own := self.names.of_net(bit if port.range else f"\\{bit}")) != self.names.of_net(net):
+                yield f"  assign {own} = {self.names.of_net(net)};\n"
+
+    def spelled(self, nets: Iterable[str | None]) -> list[str]:
+        return ["1'bz" if net is None else self.names.of_net(net) for net in nets]
+
+    def instantiation(self, instance: Instance) -> str:
+        connections = []
+        for port, pins in instance.cell.ports.items():
+            nets = [instance.net(pin) for pin in pins]
+            if any(nets):
+                listed = ", ".join(self.spelled(nets))
+                listed = f"{{{listed}}}" if len(nets) > 1 else listed
+                # A black box that was connected by position has numbers for pins.
+                connections.append(listed if port.isdecimal() else f".{identifier(port)}({listed})")
+        cell, name = identifier(instance.cell.name), self.names.fresh(instance.name)
+        return f"  {cell} {name} ({', '.join(connections)});\n"
+
+    def gate(self, instance: Instance) -> str:
+        function, nets = instance.cell.outputs["O"], self.spelled(instance.nets)
+        if instance.cell.enables or function.kind in PLAIN_GATES:
+            name = "" if instance.name == instance.nets[0] else f"{self.names.fresh(instance.name)} "
+            return f"  {instance.cell.name.lower()} {name}({', '.join(nets)});\n"
+        by_pin = dict(zip(instance.cell.pins, nets, strict=True))
+        return f"  assign {nets[0]} = {_expression(function, by_pin)};\n"
+
+    def register(self, instance: Instance, storage: Storage) -> str:
+        nets = dict(zip(instance.cell.pins, self.spelled(instance.nets), strict=True))
+        # The register is no net, because it may drive one bit of a bus.
+        name = self.names.fresh(f"{instance.name}_state")
+        start = self.design.initial_values.get(instance.name)
+        text = f"  reg {name}{'' if start is None else f' = {_TIES[(ZERO, ONE)[start]]}'};\n"
+        controls = [
+            (control, value) for value, control in enumerate((storage.clear, storage.preset)) if control
+        ]
+        controls.sort(reverse=bool(storage.under_both[0].table), key=lambda pair: pair[1])
+        if storage.is_latch:
+            text += f"  always @* if ({_expression(storage.clock, nets)}) {name} <= {nets['D']};\n"
+        else:
+            events = (storage.clock, *(control for control, _ in controls))
+            edges = " or ".join(
+                f"{'neg' if e.kind is Kind.NOT else 'pos'}edge {nets[e.operands[0]]}" for e in events
+            )
+            forced = "".join(
+                f"if ({_expression(on, nets)}) {name} <= 1'b{value}; else " for on, value in controls
+            )
+            text += f"  always @({edges}) {forced}{name} <= {nets['D']};\n"
+        return f"{text}  assign {nets['Q']} = {name};\n"
+
+
+def declared_range(bus: Range | None) -> str:
+    return "" if bus is None else f"[{bus[0]}:{bus[1]}] "
+
+
+def _expression(function: Function, nets: dict[str, str]) -> str:
+    """A sum of all prime implicants, which simulators evaluate with no needless X."""
+    if function.kind is Kind.MUX:
+        select, at_0, at_1 = map(nets.__getitem__, function.operands)
+        return f"{select} ? {at_1} : {at_0}"
+    products = [
+        " & ".join("~" * (1 - value) + nets[pin] for pin, value in cube.items()) or "1'b1"
+        for cube in function.implicants()
+    ]
+    return " | ".join(products) or "1'b0"

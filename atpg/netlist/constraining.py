@@ -1,0 +1,209 @@
+"""Puts a netlist into its test mode: holds pins, masks outputs, and finds out which flip-flops are scanned.
+
+The result is a netlist like any other, whose gates say all of this. Without chains every flip-flop is
+assumed to be scanned. With chains, the flip-flops outside them have unknown values.
+"""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from atpg.errors import OptionError, excerpt, suggestion, warn
+from atpg.netlist.chains import ScanChain, trace_chains
+from atpg.netlist.constants import Constants, Walk
+from atpg.netlist.gates import Kind
+from atpg.netlist.model import Netlist
+from atpg.netlist.rewiring import rewire
+from atpg.netlist.scan_graph import reached
+from atpg.netlist.setups import Constraints, Setup
+
+#: The scan enable of partial scan. Its name says that tests should reach through the other flip-flops.
+PARTIAL_SCAN_ENABLE = "scan_en_partial"
+
+_SCAN_ENABLE_NAME = re.compile(
+    r"(?:^|_)(?:scan_?en(?:able)?|test_se|scan_?shift|sce)(?![a-z])|^se$", re.IGNORECASE
+)
+
+
+def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
+    """Return the netlist as scan patterns see it."""
+    layout = origin.layout
+    if layout is None and constraints == Constraints() and not _named_scan_enables(origin):
+        return origin
+    clocks = layout.clocks if layout else {}
+    held = held_for_test(origin, constraints).inputs
+    shift, chains = _scan_mode(origin, constraints, held)
+    if chains:
+        held = _shifting(origin, constraints, held, shift).inputs
+        held |= {net: 1 - value for net, value in shift.items() if origin.nets[net] not in constraints.held}
+        held = {
+            net: value for net, value in held.items() if constraints.held.get(origin.nets[net], 0) is not None
+        }
+    scanned = {cell for chain in chains for cell in chain.cells}
+    unscanned = [name for name in origin.flip_flops if chains and name not in scanned]
+    unrolls = constraints.unroll
+    if unrolls is None:
+        unrolls = any(origin.nets[net].startswith(PARTIAL_SCAN_ENABLE) for net in shift)
+    if unscanned and not unrolls and constraints.unroll is None:
+        warn(
+            f"{_some(unscanned, 'flip-flop')} on no scan chain, and so unknown in scan patterns; "
+            "--unroll makes sequences that reach through such flip-flops",
+            layout.design.path if layout else None,
+        )
+    if constraints.unroll and not chains:
+        unscanned = list(origin.flip_flops)
+    if not (chains or unscanned or held or constraints.masked or _has_unknowns(origin)):
+        return origin
+    netlist = _constrained(origin, constraints, {**held, **clocks}, unscanned)
+    assert netlist.setup is not None
+    setup = dataclasses.replace(
+        netlist.setup,
+        shift={origin.nets[net]: value for net, value in shift.items()},
+        chains=tuple(chains),
+        unrolls=bool(unrolls and unscanned),
+    )
+    return dataclasses.replace(netlist, setup=setup)
+
+
+def functional(netlist: Netlist) -> Netlist:
+    """Return the netlist as sequences see it: only the clocks and the user's own pins are held.
+
+    Its flip-flops are those that the clocks control. Get it through `netlist.derived`.
+    """
+    if netlist.setup is None:
+        return netlist
+    origin, constraints = netlist.setup.origin, netlist.setup.constraints
+    held = _user_holds(origin, constraints) | dict(origin.layout.clocks if origin.layout else {})
+    unclocked = [origin.nets[net] for net in origin.layout.unclocked] if origin.layout else []
+    if unclocked:
+        warn(f"{_some(unclocked, 'flip-flop')} clocked by no input, and so unknown; --clock names a clock")
+    return _constrained(origin, constraints, held, unclocked)
+
+
+def held_for_test(origin: Netlist, constraints: Constraints) -> Constants:
+    """Return the constants that follow from the user's holds, and from keeping asynchronous pins off."""
+    constants = Constants(origin, _user_holds(origin, constraints))
+    if origin.layout is not None:
+        goals = (goal for releases in origin.layout.releases.values() for goal in releases)
+        constants.justify(goals, _spared(origin, constraints))
+    return constants
+
+
+def port_bits(name: str, bits: Sequence[str], side: str) -> list[str]:
+    """Return the bit of this name, or all bits of the bus of this name."""
+    found = (
+        [name]
+        if name in bits
+        else [bit for bit in bits if bit.endswith("]") and bit.rpartition("[")[0] == name]
+    )
+    if not found:
+        raise OptionError(f"the netlist has no {side} {excerpt(name)}{suggestion(name, bits)}")
+    return found
+
+
+def _constrained(
+    origin: Netlist, constraints: Constraints, held: Mapping[int, int], unscanned: Sequence[str]
+) -> Netlist:
+    masked = [
+        len(origin.fanin) + column for column, name in enumerate(origin.outputs) if name in constraints.masked
+    ]
+    racing = [int(origin.fanin_start[net]) for net in _racing(origin)]
+    held = dict(sorted(held.items()))
+    sources = {origin.net_numbers[name]: Kind.UNKNOWN for name in unscanned}
+    netlist, nets, sinks = rewire(origin, held=held, sources=sources, cut_sinks=[*masked, *racing])
+    setup = Setup(
+        origin=origin,
+        nets=nets,
+        sinks=sinks,
+        constraints=constraints,
+        held={origin.nets[net]: value for net, value in held.items()},
+        clocks=tuple(origin.nets[net] for net in origin.layout.clocks) if origin.layout else (),
+        shift={},
+        chains=(),
+        unscanned=tuple(unscanned),
+    )
+    return dataclasses.replace(netlist, setup=setup)
+
+
+def _racing(origin: Netlist) -> Iterator[int]:
+    """Yield the flip-flops whose data changes within the pulse: with a clock, or an earlier flip-flop."""
+    if origin.layout is not None:
+        walk, clockings = origin.derived(Walk), origin.layout.clockings
+        early = [net for net, clocking in clockings.items() if not clocking.is_late]
+        with_clock = reached(origin.layout.clocks, walk.readers)
+        with_early = reached(early, walk.readers) if len(early) < len(clockings) else set()
+        for net, clocking in clockings.items():
+            data = walk.operands(net)[0]
+            if data in with_clock or (clocking.is_late and data in with_early):
+                yield net
+
+
+def _scan_mode(
+    origin: Netlist, constraints: Constraints, held: Mapping[int, int]
+) -> tuple[dict[int, int], list[ScanChain]]:
+    """Return the values of the scan enables that make the longest chains, and those chains."""
+    layout = origin.layout
+    named = [origin.net_numbers[name] for name in constraints.scan_enables or _named_scan_enables(origin)]
+    named = [net for net in named if not (layout and net in layout.clocks)]
+    trials = [dict.fromkeys(named, value) for value in (1, 0) if named]
+    of_cells = {}
+    if layout is not None and layout.shift_enables:
+        constants = Constants(origin, {net: value for net, value in held.items() if net not in named})
+        before = set(constants.inputs)
+        constants.justify(layout.shift_enables, layout.clocks)
+        if of_cells := {net: value for net, value in constants.inputs.items() if net not in before}:
+            trials = [trial | of_cells for trial in trials] or [of_cells]
+    best: tuple[dict[int, int], list[ScanChain]] = {}, []
+    for shift in trials:
+        capturing = Constants(origin, {**held, **{net: 1 - value for net, value in shift.items()}})
+        chains = trace_chains(origin, _shifting(origin, constraints, held, shift), capturing)
+        if _length(chains) > _length(best[1]):
+            best = shift, chains
+        if _length(chains) == len(origin.flip_flops):
+            break
+    if not best[1] and (of_cells or constraints.scan_enables):
+        name = origin.nets[next(iter(of_cells or named))]
+        cause = f"no scan chain leads from an input to an output under {excerpt(name)}"
+        warn(f"{cause}, so every flip-flop is assumed to be scanned", layout.design.path if layout else None)
+    return best
+
+
+def _shifting(
+    origin: Netlist, constraints: Constraints, held: Mapping[int, int], shift: Mapping[int, int]
+) -> Constants:
+    """Return the constants while the chains shift, with the inputs held that open the clock gates."""
+    constants = Constants(origin, {**held, **shift})
+    if origin.layout is not None:
+        gates = {clocking.passes for clocking in origin.layout.clockings.values()}
+        goals = [(gate, 1) for gate in sorted(gate for gate in gates if gate is not None)]
+        constants.justify(goals, _spared(origin, constraints))
+    return constants
+
+
+def _named_scan_enables(origin: Netlist) -> list[str]:
+    return [name for name in origin.inputs if _SCAN_ENABLE_NAME.search(name)] if origin.flip_flops else []
+
+
+def _user_holds(origin: Netlist, constraints: Constraints) -> dict[int, int]:
+    return {origin.net_numbers[name]: value for name, value in constraints.held.items() if value is not None}
+
+
+def _spared(origin: Netlist, constraints: Constraints) -> list[int]:
+    """Return the inputs that nothing may hold on its own account."""
+    free = [origin.net_numbers[name] for name, value in constraints.held.items() if value is None]
+    return [*free, *(origin.layout.clocks if origin.layout else ())]
+
+
+def _has_unknowns(origin: Netlist) -> bool:
+    """Whether there is more to say of its faults than that they have a test or are redundant."""
+    return origin.layout is not None and (origin.layout.owners is not None or Kind.UNKNOWN in origin.kinds)
+
+
+def _length(chains: Iterable[ScanChain]) -> int:
+    return sum(len(chain.cells) for chain in chains)
+
+
+def _some(names: Sequence[str], noun: str) -> str:
+    if len(names) == 1:
+        return f"{noun} {excerpt(names[0])} is"
+    return f"{len(names):,} {noun}s, such as {excerpt(names[0])}, are"

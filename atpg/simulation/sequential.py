@@ -1,0 +1,96 @@
+"""Simulation over clock cycles, without scan.
+
+A row is one cycle: the inputs are set, the outputs are read, and then every clock pulses. The flip-flops
+start each sequence at one value, or unknown. Faults are numbers of the netlist that the caller has.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Bytes, Ints
+from atpg.errors import OptionError
+from atpg.faults.lines import constrained_lines, moved, original_lines
+from atpg.netlist.constraining import functional
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.bits import Bits, X, batch_words, batches
+from atpg.simulation.compiled import Compiled
+from atpg.simulation.patterns import Patterns
+from atpg.simulation.simulator import thread_count, vector_width
+
+_INITIAL_VALUES = {"0": 0, "1": 1, "x": X}
+# Nodes times groups of faults times cycles in one call of the kernel, which Ctrl-C has to wait for.
+_WORK_PER_CALL = 1 << 26
+_FAULTS_PER_GROUP = 512
+_MOST_CYCLES_PER_CALL = 256
+_NO_FAULTS = np.empty(0, np.int64)
+
+
+def initial_value(initial: int | str, sequential: bool) -> int:
+    if str(initial).lower() not in _INITIAL_VALUES:
+        raise OptionError(f"initial must be 0, 1 or 'x', not {initial!r}")
+    if str(initial).lower() != "x" and not sequential:
+        raise OptionError("an initial state only has a meaning for sequences; add --sequential")
+    return _INITIAL_VALUES[str(initial).lower()]
+
+
+class SequentialSimulator:
+    def __init__(self, netlist: Netlist, initial: int = X, threads: int | None = None) -> None:
+        check_netlist(netlist)
+        self._netlist = netlist
+        self._machine = netlist.derived(functional)
+        self._compiled = self._machine.derived(Compiled)
+        self._initial = initial
+        self._threads = thread_count(threads)
+
+    def responses(self, sequences: Patterns, present: Ints = _NO_FAULTS) -> Bits:
+        """Return the output ports in each cycle, with all of these faults present at once."""
+        simulation = self._simulation(_NO_FAULTS, np.sort(present))
+        outputs = list(self._run(simulation, sequences, 0, no_progress))
+        return self._joined(outputs)
+
+    def grade(
+        self, sequences: Patterns, faults: Ints, progress: ProgressCallback = no_progress
+    ) -> tuple[Ints, Bits]:
+        """Return the first cycle that detects each fault, or -1, and the fault-free responses."""
+        simulation = self._simulation(faults, _NO_FAULTS)
+        outputs = list(self._run(simulation, sequences, len(faults), progress))
+        return simulation.first_detections(), self._joined(outputs)
+
+    def _joined(self, outputs: list[Bytes]) -> Bits:
+        return Bits.of_rows(np.concatenate(outputs) if outputs else [], len(self._machine.outputs))
+
+    def _simulation(self, faults: Ints, present: Ints) -> _kernel.SequentialSimulation:
+        lines = self._machine.derived(constrained_lines)[self._netlist.derived(original_lines)]
+        sites = (self._compiled.faults[moved(numbers, lines)] for numbers in (faults, present))
+        flip_flops = len(self._machine.flip_flops)
+        return _kernel.SequentialSimulation(
+            self._compiled.circuit,
+            flip_flops,
+            next(sites),
+            next(sites),
+            self._initial,
+            self._threads,
+            vector_width(),
+        )
+
+    def _run(
+        self,
+        simulation: _kernel.SequentialSimulation,
+        sequences: Patterns,
+        faults: int,
+        progress: ProgressCallback,
+    ) -> Iterator[Bytes]:
+        restarts = np.zeros(len(sequences), np.uint8)
+        if sequences.sequence_starts is not None:
+            restarts[sequences.sequence_starts] = 1
+        work = len(self._compiled.operations) * (1 + faults // _FAULTS_PER_GROUP)
+        step = min(_MOST_CYCLES_PER_CALL, 1 + _WORK_PER_CALL // work)
+        for offset, batch in batches(sequences.bits, batch_words(sequences.bits.width)):
+            rows = batch.rows()
+            for start in range(0, len(rows), step):
+                part = rows[start : start + step]
+                yield simulation.run(part, restarts[offset + start :][: len(part)])
+                progress("Simulating cycles", offset + start + len(part), len(sequences))
