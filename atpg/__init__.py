@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from atpg.simulation.logic import simulate
     from atpg.simulation.patterns import Patterns
     from atpg.simulation.result import Result
+    from atpg.testability.critical import critical_nodes
+    from atpg.testability.scoap import Scoap, scoap
 
 _HOMES = {
     "compaction.api": ["compact"],
@@ -50,13 +52,13 @@ _HOMES = {
         "OptionError",
         "PatternError",
     ],
-    "faults.collapsing": ["list_faults", "related_faults", "RelatedFaults"],
+    "faults.collapsing": ["RelatedFaults", "list_faults", "related_faults"],
     "faults.lists": ["FaultList"],
     "formats.bench": ["parse_bench"],
     "formats.fault_lists": ["read_faults", "write_faults"],
     "formats.netlists": ["read_netlist", "write_netlist"],
     "formats.pattern_files": ["read_patterns"],
-    "generation.api": ["generate", "Interrupted"],
+    "generation.api": ["Interrupted", "generate"],
     "grading": ["grade"],
     "netlist.builder": ["NetlistBuilder"],
     "netlist.full_scan": ["full_scan"],
@@ -65,6 +67,8 @@ _HOMES = {
     "simulation.logic": ["simulate"],
     "simulation.patterns": ["Patterns"],
     "simulation.result": ["Result"],
+    "testability.critical": ["critical_nodes"],
+    "testability.scoap": ["Scoap", "scoap"],
 }
 _PUBLIC_PACKAGES = ["circuits", "reliability"]
 
@@ -84,9 +88,11 @@ __all__ = [
     "Patterns",
     "RelatedFaults",
     "Result",
+    "Scoap",
     "Status",
     "__version__",
     "compact",
+    "critical_nodes",
     "full_scan",
     "generate",
     "grade",
@@ -96,6 +102,7 @@ __all__ = [
     "read_netlist",
     "read_patterns",
     "related_faults",
+    "scoap",
     "simulate",
     "write_faults",
     "write_netlist",

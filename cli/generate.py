@@ -34,6 +34,22 @@ if TYPE_CHECKING:
     help="How much work goes into making the set small. Each gives a complete set; max adds a lower bound.",
 )
 @click.option(
+    "--algorithm",
+    type=click.Choice(["auto", "d", "podem", "path", "difference"], case_sensitive=False),
+    default="auto",
+    show_default=True,
+    help="The conflict-driven search, or a classical method.",
+)
+@click.option(
+    "--backtrack-limit",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Where d, podem and path give up on a fault.",
+)
+@click.option(
+    "--node-limit", type=click.IntRange(min=1), metavar="N", help="BDD nodes at which difference gives up."
+)
+@click.option(
     "--collapse",
     type=click.Choice(["none", "equivalence", "dominance", "checkpoint"]),
     default="equivalence",

@@ -97,7 +97,7 @@ class _Graph:
             outcomes = np.append(outcomes, self._builder.probe(untried, _CONFLICTS, WORK_PER_CALL)[0])
         proved = others[outcomes == IMPOSSIBLE]
         self._is_proved[fault, proved] = self._is_proved[proved, fault] = True
-        return others[outcomes != IMPOSSIBLE]
+        return others[np.flatnonzero(outcomes != IMPOSSIBLE)]
 
     def _settle(self, fault: int, other: int) -> bool:
         """Return whether the two are proved to share no test. A common test also parts many other pairs."""

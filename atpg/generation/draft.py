@@ -58,7 +58,7 @@ class Draft:
     def finish(self, faults: Ints, weights: Floats, *, may_lose: bool = False) -> Bytes:
         """Return the fill that detects the most weight of these faults.
 
-        It detects all that were taken in, unless `may_lose` admits patterns one or two bits away from the cube.
+        It detects all that were taken in, unless `may_lose` admits patterns a bit or two off the cube.
         """
         cube = self._builder.cube()
         words = words_for(self._fills)

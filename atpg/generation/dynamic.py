@@ -25,7 +25,7 @@ _DELAY = 8
 
 
 class Targets:
-    """Testable faults, hardest first, each with a known test. Other modules name a fault by its place here."""
+    """Testable faults, hardest first, each with a known test. A fault is named by its place here."""
 
     def __init__(self, job: Job, faults: Ints, tests: Bits) -> None:
         simulator = job.simulator
@@ -103,7 +103,7 @@ class DynamicCompaction:
         return Bits.of_rows([np.frombuffer(row, np.uint8) for row in self._seen], self._job.width)
 
     def _find_another(self, place: int) -> None:
-        """The draft repeated a pattern. Ask CaDiCaL for a new test of the fault, or for proof that none is left."""
+        """The draft was a repeat. Ask CaDiCaL for a new test of the fault, or for proof of none."""
         job, faults = self._job, self._targets.faults
         if not self._lacking[place]:
             return
@@ -111,7 +111,7 @@ class DynamicCompaction:
         known_tests = Bits(job.simulator.detections(seen, faults[place : place + 1]).T, None, seen.count)
         with Formula(job.netlist) as formula:
             formula.add_fault(int(faults[place]))
-            formula.exclude(map(seen.row, np.flatnonzero(known_tests.rows())))
+            formula.exclude(map(seen.row, np.flatnonzero(known_tests.rows()).tolist()))
             if formula.solve(self._effort.conflicts, job.should_stop):
                 row = filled(Bits.of_rows([formula.cube()], job.width), job.random_patterns(1)).row(0)
                 self._keep(row, np.flatnonzero(job.simulator.detects(row, faults)))

@@ -60,10 +60,10 @@ class Engine:
         for share in (_SHARE_BEFORE_THE_BOUND, 1.0) if effort.bound_work else (1.0,):
             refinement.run(share, max(1, len(self.independent_faults)))
             if effort.bound_work and len(refinement.best) > len(self.independent_faults):
-                found = independent_faults(
-                    job, targets.faults, self.tests(), targets.tests, effort.bound_work
-                )
+                samples = Bits.joined([targets.tests, Bits.of_rows(refinement.samples, job.width)], job.width)
+                faults = refinement.most_contested()
+                found = independent_faults(job, faults, self.tests(), samples, effort.bound_work)
                 self.independent_faults = max(self.independent_faults, found, key=len)
 
     def _testable(self) -> Ints:
-        return self._survey.faults[self._survey.statuses == DETECTED]
+        return self._survey.faults[np.flatnonzero(self._survey.statuses == DETECTED)]
