@@ -98,8 +98,13 @@ def generate(
         if algorithm != "auto":
             from atpg.generation.classical import ClassicalEngine
 
-            limits = {"backtrack_limit": backtrack_limit, "node_limit": node_limit}
-            make_engine = partial(ClassicalEngine, job, algorithm=algorithm, **limits)
+            make_engine = partial(
+                ClassicalEngine,
+                job,
+                algorithm=algorithm,
+                backtrack_limit=backtrack_limit,
+                node_limit=node_limit,
+            )
         run = Run(job, classes, whole(given.bits), make_engine)
         stopped = None
         try:
