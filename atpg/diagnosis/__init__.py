@@ -1,0 +1,1 @@
+"""Finding out which fault a failing chip has."""

@@ -1,0 +1,158 @@
+"""Diagnostic test generation: further patterns, until only equivalent faults share a dictionary entry.
+
+Faults that the patterns miss get a test first. Then one pair of each group goes to the SAT solver, which
+gives a pattern that separates the two or proves that none does. Each batch of patterns is simulated
+against all groups, so most pairs are separated without a search of their own.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from atpg.arrays import Ints, roots_of
+from atpg.diagnosis.dictionaries import FaultDictionary, fault_dictionary
+from atpg.diagnosis.pairs import PairFormula
+from atpg.diagnosis.signatures import labels_of, members_of, signatures_of
+from atpg.errors import OptionError, check_integer
+from atpg.faults.lists import FaultList
+from atpg.generation.api import generate
+from atpg.generation.cubes import filled, literals_of, merge_cubes
+from atpg.generation.job import Job
+from atpg.progress import ProgressCallback
+from atpg.simulation.bits import Bits, whole
+from atpg.simulation.patterns import Patterns, patterns_of
+
+_CUBES_PER_BATCH = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distinction:
+    """The longer test set, and what is known of the faults that it still does not tell apart."""
+
+    #: The dictionary of the given patterns followed by the new ones.
+    dictionary: FaultDictionary
+    added: int
+    #: Groups, with one fault of each structural class, that no pattern at all can separate.
+    equivalent: tuple[FaultList, ...]
+    #: Pairs that share an entry, and on which the solver gave up.
+    aborted: tuple[FaultList, ...]
+
+    @property
+    def patterns(self) -> Patterns:
+        return self.dictionary.patterns
+
+
+def distinguish(
+    dictionary: FaultDictionary,
+    *,
+    conflict_limit: int = 100_000,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Distinction:
+    """Add patterns that separate the faults which share an entry, or prove those faults equivalent.
+
+    For a pass/fail dictionary, equivalent means that the faults have the same tests.
+    """
+    if not isinstance(dictionary, FaultDictionary):
+        raise OptionError("expected a FaultDictionary; atpg.fault_dictionary makes one")
+    check_integer("conflict_limit", conflict_limit, 1)
+    netlist, classes = dictionary.netlist, dictionary.fault_list.classes[0]
+    parts = [whole(dictionary.patterns.bits)]
+    with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
+        if len(missed := dictionary.undetected):
+            parts.append(whole(generate(netlist, faults=missed, seed=seed, threads=threads).patterns.bits))
+        signatures = signatures_of(
+            job.simulator, Bits.joined(parts, job.width), classes, dictionary.pass_fail
+        )
+        is_detected = signatures.any(axis=1)
+        separation = _Separation(job, classes[is_detected], labels_of(signatures[is_detected]))
+        separation.run(dictionary.pass_fail, conflict_limit)
+        bits = Bits.joined(parts + separation.patterns, job.width)
+        patterns = patterns_of(netlist, bits, job.simulator.responses(bits))
+    return Distinction(
+        dictionary=fault_dictionary(
+            netlist, patterns, pass_fail=dictionary.pass_fail, faults=dictionary.fault_list, threads=threads
+        ),
+        added=len(patterns) - len(dictionary.patterns),
+        equivalent=tuple(FaultList(netlist, faults) for faults in separation.equivalent()),
+        aborted=tuple(FaultList(netlist, faults) for faults in separation.aborted()),
+    )
+
+
+class _Separation:
+    """Faults are known by their places in `faults`. Of those proved equivalent, only one stays in play."""
+
+    def __init__(self, job: Job, faults: Ints, labels: Ints) -> None:
+        self._job = job
+        self._faults = faults
+        self._labels = labels
+        self._twin = np.arange(len(faults))
+        self._given_up: set[tuple[int, int]] = set()
+        self.patterns: list[Bits] = []
+
+    def run(self, pass_fail: bool, conflict_limit: int) -> None:
+        total = sum(len(group) - 1 for group in self._open_groups())
+        while groups := [group for group in self._open_groups() if self._next_pair(group)]:
+            left = sum(len(group) - 1 for group in groups)
+            cubes = []
+            for group in groups:
+                self._job.progress("Separating faults", total - left, total)
+                left -= 1
+                if (cube := self._search(group, pass_fail, conflict_limit)) is not None:
+                    cubes.append(cube)
+                    if len(cubes) == _CUBES_PER_BATCH:
+                        break
+            if cubes:
+                self._apply(cubes, pass_fail)
+
+    def equivalent(self) -> list[Ints]:
+        return [self._faults[group] for group in members_of(roots_of(self._twin)) if len(group) > 1]
+
+    def aborted(self) -> list[Ints]:
+        roots = roots_of(self._twin)
+        return [
+            self._faults[[first, second]]
+            for first, second in sorted(self._given_up)
+            if self._labels[first] == self._labels[second] and roots[first] != roots[second]
+        ]
+
+    def _open_groups(self) -> list[list[int]]:
+        in_play = np.flatnonzero(self._twin == np.arange(len(self._twin)))
+        shared = in_play[np.bincount(self._labels[in_play])[self._labels[in_play]] > 1]
+        labels = np.unique(self._labels[shared], return_inverse=True)[1]
+        return [shared[places].tolist() for places in members_of(labels)]
+
+    def _next_pair(self, group: list[int]) -> tuple[int, int] | None:
+        pairs = ((first, second) for place, first in enumerate(group) for second in group[place + 1 :])
+        return next((pair for pair in pairs if pair not in self._given_up), None)
+
+    def _search(self, group: list[int], pass_fail: bool, conflict_limit: int) -> list[int] | None:
+        """Settle pairs of the group until one turns out to have a separating pattern, and return its cube."""
+        while pair := self._next_pair(group):
+            first, second = pair
+            formula = PairFormula(self._job.netlist)
+            with formula:
+                formula.add_pair(int(self._faults[first]), int(self._faults[second]), pass_fail)
+                separable = formula.solve(conflict_limit, self._job.should_stop)
+                if separable:
+                    return literals_of(formula.cube())
+            if separable is None:
+                self._given_up.add(pair)
+            else:
+                self._twin[second] = first
+                group.remove(second)
+        return None
+
+    def _apply(self, cubes: list[list[int]], pass_fail: bool) -> None:
+        job = self._job
+        merged = Bits.of_rows(merge_cubes(cubes, job.width), job.width)
+        patterns = filled(merged, job.random_patterns(merged.count))
+        groups_before = self._labels.max()
+        shared = np.flatnonzero(np.bincount(self._labels)[self._labels] > 1)
+        keys = np.zeros((len(self._faults), 3), np.uint64)
+        keys[:, 0] = self._labels
+        keys[shared, 1:] = signatures_of(job.simulator, patterns, self._faults[shared], pass_fail)
+        self._labels = labels_of(keys)
+        assert self._labels.max() > groups_before, "simulation does not confirm a separating pattern"
+        self.patterns.append(patterns)

@@ -1,0 +1,248 @@
+"""Layered testing: layer i is exercised through layers 0 to i alone.
+
+A layer is a group of nets with all that feeds them, less the earlier layers. Its patterns are observed at
+the outputs that lie within the layers so far, and expect X elsewhere. So no fault of a later layer can
+make them fail, and the first layer that fails locates the fault. A fault that cannot be seen at the
+outputs so far is left to the first later layer that can see it.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from atpg.arrays import Bools, Bytes, Ints, starts_of
+from atpg.diagnosis.observations import Responses, observe, output_places
+from atpg.diagnosis.signatures import failure_rows
+from atpg.errors import OptionError, check_integer, excerpt, suggestion
+from atpg.faults.lines import Lines
+from atpg.faults.lists import FaultList, as_fault_list
+from atpg.faults.sites import line_sites
+from atpg.generation.api import generate
+from atpg.netlist.gates import Kind
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.netlist.scan_graph import OUTPUT_PIN, ScanGraph, Site, reached
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.bits import Bits, X
+from atpg.simulation.patterns import Patterns, patterns_of
+from atpg.simulation.result import json_head
+from atpg.simulation.simulator import Simulator
+
+DEFAULT_LAYERS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layer:
+    """One layer. The counts are of equivalence classes."""
+
+    index: int
+    #: The outputs that are observed from this layer on.
+    outputs: tuple[str, ...]
+    #: The numbers of its patterns, counted from 1.
+    pattern_numbers: range
+    #: The classes that lie in the layer, and those of them that its patterns detect.
+    total: int
+    detected: int
+    #: The classes of earlier layers that its patterns are the first to detect.
+    inherited: int
+    #: The faults, uncollapsed, that make this the first layer to fail.
+    suspects: FaultList
+
+    @property
+    def fault_coverage(self) -> float:
+        return self.detected / self.total if self.total else 1.0
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = {key: getattr(self, key) for key in ("total", "detected", "inherited", "fault_coverage")}
+        patterns = {"first_pattern": self.pattern_numbers.start, "patterns": len(self.pattern_numbers)}
+        return {"index": self.index, "outputs": list(self.outputs), **patterns, **counts}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayeredTest:
+    netlist: Netlist
+    options: Mapping[str, Any]
+    #: All patterns, layer by layer.
+    patterns: Patterns
+    layers: tuple[Layer, ...]
+
+    def first_failing(self, responses: Responses) -> Layer | None:
+        """Return the first layer that a chip fails, or None. `responses` are as for `diagnose`."""
+        expected = self.patterns.response_bits
+        assert expected is not None
+        failing = observe(self.netlist, self.patterns, expected, responses).failing_patterns()[:1].tolist()
+        return next((layer for layer in self.layers for i in failing if i + 1 in layer.pattern_numbers), None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        layers = [layer.to_dict() for layer in self.layers]
+        return json_head("layers", self.netlist, self.options) | {
+            "patterns": len(self.patterns),
+            "layers": layers,
+        }
+
+
+def layered_test(
+    netlist: Netlist,
+    *,
+    groups: Iterable[Iterable[str]] | None = None,
+    layers: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> LayeredTest:
+    """Partition the circuit, and generate patterns layer by layer.
+
+    `groups` names the outputs or other nets of each layer, in order; what is left forms one more. Without
+    it, the output cones are sorted by size, and shared among at most `layers` layers of similar size.
+    """
+    check_netlist(netlist)
+    check_integer("seed", seed, 0)
+    graph, simulator = netlist.derived(ScanGraph), Simulator(netlist, threads)
+    if groups is not None and layers is not None:
+        raise OptionError("give either groups or a number of layers")
+    check_integer("layers", DEFAULT_LAYERS if layers is None else layers, 1)
+    roots = _by_cones(graph, layers or DEFAULT_LAYERS) if groups is None else _of_groups(netlist, groups)
+    layer_of_node = _partition(graph, roots)
+    layer_of_column = layer_of_node[graph.first_output :]
+    every = as_fault_list(netlist, None)
+    classes, class_of = every.classes
+    own_layer = layer_of_node[[netlist.derived(line_sites)[fault >> 1].node for fault in classes.tolist()]]
+
+    is_live = np.ones(len(classes), bool)
+    vectors: list[Bytes] = []
+    responses: list[Bytes] = []
+    made = []
+    count = int(layer_of_node.max()) + 1
+    for index in range(count):
+        (progress or no_progress)("Testing layers", index, count)
+        columns = np.flatnonzero(layer_of_column == index)
+        rows = _tests_at(netlist, columns, classes[is_live], seed, threads)
+        bits, is_observed = Bits.of_rows(rows, graph.width), layer_of_column <= index
+        is_new = np.zeros(len(classes), bool)
+        is_new[is_live] = _detected_at(simulator, bits, classes[is_live], is_observed)
+        is_live &= ~is_new
+        made.append(
+            Layer(
+                index=index,
+                outputs=tuple(netlist.output_columns[column] for column in columns.tolist()),
+                pattern_numbers=range(len(vectors) + 1, len(vectors) + 1 + len(rows)),
+                total=int(np.sum(own_layer == index)),
+                detected=int(np.sum(is_new & (own_layer == index))),
+                inherited=int(np.sum(is_new & (own_layer != index))),
+                suspects=FaultList(netlist, every.numbers[is_new[class_of]]),
+            )
+        )
+        vectors.extend(rows)
+        responses.extend(np.where(is_observed, simulator.responses(bits).rows(), np.uint8(X)))
+    expected = Bits.of_rows(responses, len(layer_of_column))
+    patterns = patterns_of(netlist, Bits.of_rows(vectors, graph.width), expected)
+    return LayeredTest(netlist=netlist, options={"seed": int(seed)}, patterns=patterns, layers=tuple(made))
+
+
+def _by_cones(graph: ScanGraph, count: int) -> list[list[int]]:
+    """Take the outputs from the smallest cone up, and close a layer when it has its share of the gates."""
+    outputs = sorted(range(graph.first_output, len(graph)), key=lambda node: len(graph.support([node])))
+    if len(outputs) <= count:
+        return [[node] for node in outputs]
+    roots: list[list[int]] = [[]]
+    taken: set[int] = set()
+    start = 0
+    for node in outputs:
+        if (len(taken) - start) * (count - len(roots) + 1) >= len(graph) - start and len(roots) < count:
+            roots.append([])
+            start = len(taken)
+        roots[-1].append(node)
+        taken.update(reached([node], lambda other: [] if other in taken else graph.fanin[other]))
+    return roots
+
+
+def _of_groups(netlist: Netlist, groups: Iterable[Iterable[str]]) -> list[list[int]]:
+    graph, outputs = netlist.derived(ScanGraph), netlist.derived(output_places)
+    roots: list[list[int]] = []
+    for group in groups:
+        roots.append([])
+        for name in [group] if isinstance(group, str) else map(str, group):
+            if name in outputs:
+                roots[-1] += [graph.first_output + column for column in outputs[name]]
+            elif name in netlist.net_numbers:
+                roots[-1].append(graph.node_of_net[netlist.net_numbers[name]])
+            else:
+                raise OptionError(
+                    f"{netlist.name} has no net {excerpt(name)}{suggestion(name, netlist.nets)}"
+                )
+        if not roots[-1]:
+            raise OptionError(f"group {len(roots)} is empty; name some outputs or nets")
+    return roots
+
+
+def _partition(graph: ScanGraph, roots: Sequence[list[int]]) -> Ints:
+    """Return each node's layer: the first that needs it."""
+    layer: Ints = np.full(len(graph), len(roots))
+    for index, nodes in reversed(list(enumerate(roots))):
+        layer[nodes] = index
+    for node in reversed(range(len(graph))):
+        for source in graph.fanin[node]:
+            layer[source] = min(layer[source], layer[node])
+    if (layer[graph.first_output :] < len(roots)).all():  # only what reaches no output is left
+        layer[layer == len(roots)] -= 1
+    return layer
+
+
+def _tests_at(netlist: Netlist, columns: Ints, faults: Ints, seed: int, threads: int | None) -> Bytes:
+    """Generate tests for the faults on a copy of the cone of these outputs. Other inputs are 0."""
+    graph, sites = netlist.derived(ScanGraph), netlist.derived(line_sites)
+    outputs = (graph.first_output + columns).tolist()
+    nodes = graph.support(outputs)
+    within = set(nodes)
+    targets = [fault for fault in faults.tolist() if sites[fault >> 1].node in within]
+    if not targets:
+        return np.zeros((0, graph.width), np.uint8)
+    cone, net_at = _copy_of(graph, nodes, outputs, {sites[fault >> 1] for fault in targets})
+    stems = cone.derived(Lines).of_stem[[net_at[sites[fault >> 1]] for fault in targets]]
+    result = generate(
+        cone, faults=FaultList(cone, 2 * stems + np.array(targets) % 2), seed=seed, threads=threads
+    )
+    rows = np.zeros((len(result.patterns), graph.width), np.uint8)
+    rows[:, nodes[: len(cone.inputs)]] = result.patterns.inputs
+    return rows
+
+
+def _copy_of(
+    graph: ScanGraph, nodes: list[int], outputs: list[int], wanted: set[Site]
+) -> tuple[Netlist, dict[Site, int]]:
+    """Return these nodes as a netlist, with a buffer at each wanted pin, and the net at each site."""
+    kinds: list[Kind] = []
+    fanins: list[list[int]] = []
+    net_at: dict[Site, int] = {}
+
+    def add(site: Site, kind: Kind, fanin: list[int]) -> int:
+        kinds.append(kind)
+        fanins.append(fanin)
+        return net_at.setdefault(site, len(kinds) - 1)
+
+    for node in nodes:
+        operands = [net_at[Site(source)] for source in graph.fanin[node]]
+        for pin, net in enumerate(operands):
+            if Site(node, pin) in wanted:
+                operands[pin] = add(Site(node, pin), Kind.BUF, [net])
+        add(Site(node, OUTPUT_PIN), graph.logic[node].kind, operands)
+    luts = (node for node in nodes if graph.logic[node].kind is Kind.LUT)
+    copy = Netlist(
+        name="layer",
+        nets=tuple(map(str, range(len(kinds)))),
+        kinds=np.array(kinds, np.uint8),
+        fanin_start=starts_of(np.fromiter(map(len, fanins), np.int64)),
+        fanin=np.array([net for fanin in fanins for net in fanin], np.int64),
+        output_nets=np.array([net_at[Site(node)] for node in outputs], np.int64),
+        lut_tables={net_at[Site(node)]: graph.logic[node].table or 0 for node in luts},
+    )
+    return copy, net_at
+
+
+def _detected_at(simulator: Simulator, patterns: Bits, faults: Ints, is_observed: Bools) -> Bools:
+    detected = np.zeros(len(faults), bool)
+    for rows in failure_rows(simulator, patterns, faults):
+        detected[rows.place[is_observed[rows.column]]] = True
+    return detected

@@ -1,0 +1,141 @@
+"""What a chip did, as planes of bits: uint64[words of patterns, output columns]."""
+
+import operator
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from atpg.arrays import Ints, Words
+from atpg.diagnosis.signatures import FailureRows
+from atpg.errors import PatternError, excerpt, suggestion, warn
+from atpg.netlist.model import Netlist
+from atpg.simulation.bits import Bits, X, whole
+from atpg.simulation.patterns import Patterns, as_patterns
+
+Responses = Patterns | Mapping[int, Iterable[str]] | Iterable[int]
+"""Patterns with the chip's responses; or the failing outputs by pattern number; or the numbers alone."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    count: int
+    #: The outputs that were seen to differ from the good circuit's.
+    failed: Words
+    #: The outputs of which it is known whether they failed.
+    seen: Words
+    #: One word for each of the planes': the patterns that are known only as failed or passed...
+    coarse: Words
+    #: ...and those of them that failed.
+    failed_somewhere: Words
+
+    @property
+    def failures(self) -> int:
+        return int(np.bitwise_count(self.failed).sum() + np.bitwise_count(self.failed_somewhere).sum())
+
+    def failing_patterns(self) -> Ints:
+        anywhere = np.bitwise_or.reduce(self.failed, axis=1) | self.failed_somewhere
+        return np.flatnonzero(Bits(anywhere[:, None], None, self.count).rows())
+
+    def compare(self, predicted: FailureRows) -> list[tuple[FailureRows, Words]]:
+        """Return the predicted failures that the tester could see, each part with those that it did see."""
+        visible = predicted.masked(self.seen[predicted.word, predicted.column])
+        coarse = visible.masked(self.coarse[visible.word]).by_pattern()
+        fine = visible.masked(~self.coarse[visible.word])
+        return [
+            (fine, fine.bits & self.failed[fine.word, fine.column]),
+            (coarse, coarse.bits & self.failed_somewhere[coarse.word]),
+        ]
+
+
+def observe(
+    netlist: Netlist, patterns: Patterns, good: Bits, responses: Responses, truncated: bool = False
+) -> Observation:
+    """Compare the chip with the good circuit. With `truncated`, nothing after the last failure counts."""
+    every = _plane(np.ones(len(patterns), bool))
+    known = ~good.unknown_plane() & every[:, None]
+    expected = patterns.response_bits
+    if isinstance(responses, Patterns):
+        chip = _in_order(patterns, as_patterns(netlist, responses))
+        seen = known & ~chip.unknown_plane()
+        nothing = np.zeros_like(every)
+        observation = Observation(len(patterns), (chip.ones ^ good.ones) & seen, seen, nothing, nothing)
+        if expected is not None and np.array_equal(expected.ones, chip.ones):
+            expected = None  # one file may serve as both
+    else:
+        compared = known if expected is None else known & ~expected.unknown_plane()
+        observation = _of_list(netlist, len(patterns), known, compared, responses)
+    if expected is not None and ((expected.ones ^ good.ones) & known & ~expected.unknown_plane()).any():
+        warn(f"the patterns expect responses that {netlist.name} does not give; is it the right netlist?")
+    if truncated and observation.failures:
+        observation.seen[:] &= _plane(np.arange(len(patterns)) <= observation.failing_patterns()[-1])[:, None]
+    return observation
+
+
+def output_places(netlist: Netlist) -> Mapping[str, list[int]]:
+    """Return the output columns that bear each name. Get it through `netlist.derived`."""
+    places = defaultdict(list)
+    for column, name in enumerate(netlist.output_columns):
+        places[name].append(column)
+    return dict(places)
+
+
+def columns_named(netlist: Netlist, names: Iterable[str]) -> list[list[int]]:
+    """Return the columns of each output. A name has several if it is listed twice, or is also a flip-flop."""
+    places = netlist.derived(output_places)
+    wanted = [names] if isinstance(names, str) else list(map(str, names))
+    for name in wanted:
+        if name not in places:
+            raise PatternError(f"{netlist.name} has no output {excerpt(name)}{suggestion(name, places)}")
+    return [places[name] for name in dict.fromkeys(wanted)]
+
+
+def _in_order(patterns: Patterns, answered: Patterns) -> Bits:
+    """Return the chip's response to each pattern, and X where it gave none."""
+    if answered.response_bits is None:
+        raise PatternError("the observed patterns have no responses; atpg.simulate gives some")
+    ours, theirs = whole(patterns.bits), whole(answered.bits)
+    if ours.count == theirs.count and not ((ours.ones ^ theirs.ones) & ~ours.unknown_plane()).any():
+        return answered.response_bits
+    places: dict[str, deque[int]] = defaultdict(deque)
+    for place, vector in enumerate(patterns):
+        places[vector].append(place)
+    rows = np.full((len(patterns), len(patterns.output_names)), X, np.uint8)
+    for index, vector in enumerate(answered):
+        if not places[vector]:
+            line = None if answered.source_lines is None else int(answered.source_lines[index])
+            cause = f"response {index + 1} answers {excerpt(vector)}, which is not among the patterns"
+            raise PatternError(f"{cause}; give the patterns that were applied", None, line)
+        rows[places[vector].popleft()] = answered.response_bits.row(index)
+    return Bits.of_rows(rows, rows.shape[1])
+
+
+def _of_list(netlist: Netlist, count: int, known: Words, compared: Words, listed: object) -> Observation:
+    if isinstance(listed, str | bytes) or not isinstance(listed, Iterable):
+        raise PatternError("give responses as Patterns, or as {3: ['y']}; atpg.read_responses reads a file")
+    pairs = listed.items() if isinstance(listed, Mapping) else ((number, ()) for number in listed)
+    failed, somewhere = np.zeros_like(known), np.zeros(count, bool)
+    for number, outputs in pairs:
+        if isinstance(number, bool) or not hasattr(number, "__index__") or not 1 <= number <= count:
+            raise PatternError(f"there is no pattern {number!r}; they count from 1 to {count}")
+        word, shift = divmod(operator.index(number) - 1, 64)
+        bit = np.uint64(1 << shift)
+        named = columns_named(netlist, outputs)
+        somewhere[number - 1] = not named
+        for columns in named:
+            if len(columns) > 1:  # which of them failed is not known
+                somewhere[number - 1] = True
+            elif known[word, columns[0]] & bit:
+                failed[word, columns[0]] |= bit
+            else:
+                name = netlist.output_columns[columns[0]]
+                warn(f"pattern {number} cannot fail at {excerpt(name)}, whose good value is unknown; ignored")
+    seen, failed_somewhere = compared | failed, _plane(somewhere)
+    failed &= ~failed_somewhere[:, None]
+    coarse = failed_somewhere if failed.any() else _plane(np.ones(count, bool))
+    return Observation(count, failed, seen, coarse, failed_somewhere)
+
+
+def _plane(flags: "np.typing.NDArray[np.bool_]") -> Words:
+    return Bits.of_rows(flags.astype(np.uint8)[:, None], 1).ones[:, 0]

@@ -1,0 +1,160 @@
+"""Effect-cause diagnosis: rank the single stuck-at faults by how well they match what the chip did."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.diagnosis.observations import Observation, Responses, observe
+from atpg.diagnosis.signatures import failure_rows, labels_of, no_signatures
+from atpg.errors import check_integer
+from atpg.faults.lists import FaultList, as_fault_list
+from atpg.netlist.model import Netlist
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.bits import Bits, whole
+from atpg.simulation.patterns import PatternsLike, as_patterns
+from atpg.simulation.result import json_head
+from atpg.simulation.simulator import Simulator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """Faults that the observations cannot tell apart. The counts are of failing outputs of patterns."""
+
+    faults: FaultList
+    #: The chip failed there, and so would these faults.
+    explained: int
+    #: The chip failed there, but these faults would pass.
+    unexplained: int
+    #: The chip passed there, but these faults would fail.
+    mispredicted: int
+
+    @property
+    def score(self) -> float:
+        """The explained share of all three counts: 1 for a perfect match."""
+        return self.explained / (self.explained + self.unexplained + self.mispredicted)
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = {key: getattr(self, key) for key in ("score", "explained", "unexplained", "mispredicted")}
+        return {"faults": list(self.faults), **counts}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Diagnosis:
+    """The candidates, best first. The keys of the JSON are attributes."""
+
+    netlist: Netlist
+    options: Mapping[str, Any]
+    patterns: int
+    #: Their numbers, counted from 1 as in a pattern file.
+    failing_patterns: tuple[int, ...]
+    failures: int
+    candidates: tuple[Candidate, ...]
+
+    def __repr__(self) -> str:
+        return f"<Diagnosis of {self.netlist.name}: {self.verdict}, {len(self.candidates)} candidates>"
+
+    @property
+    def verdict(self) -> str:
+        """`"passed"` if nothing failed; `"explained"` if one fault explains it all; else `"unexplained"`."""
+        if not self.failures:
+            return "passed"
+        return "explained" if self.candidates and self.candidates[0].score == 1 else "unexplained"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return json_head("diagnose", self.netlist, self.options) | {
+            "verdict": self.verdict,
+            "patterns": self.patterns,
+            "failing_patterns": list(self.failing_patterns),
+            "failures": self.failures,
+            "candidates": [candidate.to_dict() for candidate in self.candidates],
+        }
+
+
+def diagnose(
+    netlist: Netlist,
+    patterns: PatternsLike,
+    responses: Responses,
+    *,
+    faults: Iterable[str] | None = None,
+    limit: int = 10,
+    truncated: bool = False,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Diagnosis:
+    """Return the `limit` groups of faults that best explain a chip's responses, and all perfect ones.
+
+    `responses` are patterns with the chip's outputs, in which X means not observed. Or they list what
+    failed, with patterns counted from 1: `{3: ["y", "z"]}`, or `[3, 7]` where the outputs are not known.
+    With `truncated`, the tester stopped after the last failure, so later patterns do not count as passed.
+    """
+    check_integer("limit", limit, 1)
+    applied = as_patterns(netlist, patterns)
+    fault_list = as_fault_list(netlist, faults)
+    simulator = Simulator(netlist, threads)
+    bits = whole(applied.bits)
+    observation = observe(netlist, applied, simulator.responses(bits), responses, truncated)
+    return Diagnosis(
+        netlist=netlist,
+        options={"limit": int(limit), "truncated": bool(truncated)},
+        patterns=len(applied),
+        failing_patterns=tuple((observation.failing_patterns() + 1).tolist()),
+        failures=observation.failures,
+        candidates=_ranked(simulator, bits, fault_list, observation, limit, progress or no_progress),
+    )
+
+
+def _ranked(
+    simulator: Simulator,
+    patterns: Bits,
+    fault_list: FaultList,
+    observation: Observation,
+    limit: int,
+    progress: ProgressCallback,
+) -> tuple[Candidate, ...]:
+    classes, class_of = fault_list.classes
+    # A fault that no failing pattern detects explains nothing.
+    first = simulator.first_detections(patterns.select(observation.failing_patterns()), classes)
+    suspects = np.flatnonzero(first >= 0)
+    if not len(suspects):
+        return ()
+    signatures = no_signatures(len(suspects))
+    predicted, explained = np.zeros((2, len(suspects)), np.int64)
+    for rows in failure_rows(simulator, patterns, classes[suspects], progress):
+        for visible, confirmed in observation.compare(rows):
+            visible.add_to(signatures)
+            np.add.at(predicted, visible.place, np.bitwise_count(visible.bits).astype(np.int64))
+            np.add.at(explained, visible.place, np.bitwise_count(confirmed).astype(np.int64))
+
+    mispredicted = predicted - explained
+    if patterns.unknown is not None or simulator.responses(patterns).unknown is not None:
+        for place in np.flatnonzero((mispredicted == 0) & (explained > 0)).tolist():
+            explained[place] += _left_unknown(simulator, patterns, classes[suspects[[place]]], observation)
+    groups = labels_of(np.column_stack([signatures, explained.astype(np.uint64)]))
+    leaders = np.unique(groups, return_index=True)[1]
+    leaders = leaders[explained[leaders] > 0]
+    scores = explained[leaders] / (observation.failures + mispredicted[leaders])
+    order = np.lexsort((-predicted[leaders], mispredicted[leaders], -scores))
+    return tuple(
+        Candidate(
+            faults=FaultList(
+                fault_list.netlist, fault_list.numbers[np.isin(class_of, suspects[groups == groups[leader]])]
+            ),
+            explained=int(explained[leader]),
+            unexplained=observation.failures - int(explained[leader]),
+            mispredicted=int(mispredicted[leader]),
+        )
+        for leader in leaders[order[: max(limit, int(np.sum(scores == 1)))]].tolist()
+    )
+
+
+def _left_unknown(simulator: Simulator, patterns: Bits, fault: Ints, observation: Observation) -> int:
+    """Count the chip's failures at which the fault gives X. On a real chip that X is 0 or 1, and may fail."""
+    good, faulty = simulator.responses(patterns), simulator.responses(patterns, fault)
+    unknown = faulty.unknown_plane() & observation.seen
+    surely = np.bitwise_or.reduce((good.ones ^ faulty.ones) & observation.seen & ~unknown, axis=1)
+    somewhere = np.bitwise_or.reduce(unknown, axis=1) & ~surely & observation.failed_somewhere
+    return int(np.bitwise_count(unknown & observation.failed).sum() + np.bitwise_count(somewhere).sum())

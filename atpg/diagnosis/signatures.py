@@ -1,0 +1,111 @@
+"""Where faults show, and a short signature of that.
+
+A fault *fails* an output under a pattern if the good and the faulty value are both known, and differ.
+A signature is a 128-bit hash of all of a fault's failures, and zero for none. It is a sum over the
+failures, so it can be gathered a few patterns at a time, and memory does not grow with their number.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from atpg.arrays import Ints, Words
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.bits import BitSource, batches
+from atpg.simulation.simulator import Simulator
+
+ANY_OUTPUT = -1
+
+_WORDS_PER_STEP = 8
+_FAULTS_PER_STEP = 4096
+_SALTS = np.array([0x9E3779B97F4A7C15, 0xD1B54A32D192ED03], np.uint64)
+
+
+class FailureRows(NamedTuple):
+    """Parallel arrays: a fault's place in the list, an output column, a word of patterns, failing bits."""
+
+    place: Ints
+    column: Ints
+    word: Ints
+    bits: Words
+
+    def masked(self, mask: Words) -> "FailureRows":
+        """Keep, of each row, the bits that its entry in `mask` has."""
+        bits = self.bits & mask
+        kept = bits != 0
+        return FailureRows(self.place[kept], self.column[kept], self.word[kept], bits[kept])
+
+    def by_pattern(self) -> "FailureRows":
+        """Join the outputs, to tell only which patterns fail."""
+        return self.joined(np.full(len(self.column), ANY_OUTPUT))
+
+    def joined(self, column: Ints) -> "FailureRows":
+        """Move each row to this column, and join those that then coincide."""
+        order = np.lexsort((self.word, column, self.place))
+        keys = np.stack([self.place, column, self.word])[:, order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-2).any(axis=0))
+        place, column, word = keys[:, starts]
+        return FailureRows(place, column, word, np.bitwise_or.reduceat(self.bits[order], starts))
+
+    def each_failure(self) -> tuple[Ints, Ints]:
+        """Return the row and the pattern of every failing bit."""
+        flags = np.unpackbits(self.bits.astype("<u8").view(np.uint8), bitorder="little")
+        row, bit = np.divmod(np.flatnonzero(flags), 64)
+        return row, 64 * self.word[row] + bit
+
+    def add_to(self, signatures: Words) -> None:
+        position = mixed((self.column + 1 << 32 | self.word).astype(np.uint64))
+        for half, salt in enumerate(_SALTS):
+            np.add.at(signatures[:, half], self.place, mixed(mixed(position + salt) ^ self.bits))
+
+
+def failure_rows(
+    simulator: Simulator, patterns: BitSource, faults: Ints, progress: ProgressCallback = no_progress
+) -> Iterator[FailureRows]:
+    """Yield all failures, in parts. One fault's failures under one word of patterns are never split."""
+    for offset, batch in batches(patterns, _WORDS_PER_STEP):
+        for first in range(0, len(faults), _FAULTS_PER_STEP):
+            part = faults[first : first + _FAULTS_PER_STEP]
+            place, column, word, bits = simulator.failures(batch, part)
+            yield FailureRows(place + first, column, word + offset // 64, bits)
+            done = offset + batch.count * (first + len(part)) // len(faults)
+            progress("Simulating faults", done, patterns.count)
+
+
+def no_signatures(count: int) -> Words:
+    return np.zeros((count, len(_SALTS)), np.uint64)
+
+
+def signatures_of(
+    simulator: Simulator,
+    patterns: BitSource,
+    faults: Ints,
+    pass_fail: bool,
+    progress: ProgressCallback = no_progress,
+) -> Words:
+    signatures = no_signatures(len(faults))
+    for rows in failure_rows(simulator, patterns, faults, progress):
+        (rows.by_pattern() if pass_fail else rows).add_to(signatures)
+    return signatures
+
+
+def labels_of(keys: Words) -> Ints:
+    """Number the different rows in the order in which they first occur, and return each row's number."""
+    _, first, label = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    numbers: Ints = np.argsort(np.argsort(first))[label.ravel()]
+    return numbers
+
+
+def members_of(labels: Ints) -> list[Ints]:
+    """Return the places that have each label, in order."""
+    if not len(labels):
+        return []
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def mixed(values: Words) -> Words:
+    """The finaliser of SplitMix64: one to one, and every bit of the result depends on every bit given."""
+    values = (values ^ values >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ values >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return values ^ values >> np.uint64(31)

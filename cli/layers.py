@@ -1,0 +1,80 @@
+"""`atpg layers`."""
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option, seed_option, threads_option
+from ._output import echo, echo_json, echo_table, plural, progress_bar
+from ._results import describe
+
+_MOST_OUTPUTS_SHOWN = 4
+
+
+@click.command("layers", short_help="Generate patterns layer by layer, to locate a fault.")
+@netlist_argument
+@click.option(
+    "--group",
+    "groups",
+    multiple=True,
+    metavar="NETS",
+    help="The outputs or nets of the next layer, separated by commas. Repeatable.",
+)
+@click.option(
+    "--layers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Share the output cones among at most N layers.  [default: 8]",
+)
+@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the patterns here.")
+@seed_option
+@threads_option
+@json_option
+def command(
+    source: NetlistSource,
+    groups: tuple[str, ...],
+    layers: int | None,
+    output: str | None,
+    seed: int,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Test each layer through itself and earlier layers alone, so the first that fails locates the fault.
+
+    \b
+    Example:
+      atpg layers adder4 -o adder4.pat
+    """
+    from atpg import files
+    from atpg.diagnosis.layers import layered_test
+    from atpg.formats.pattern_files import pattern_writer
+    from atpg.simulation.coverage import percent
+
+    if output is not None:
+        files.check_writable(output, source.files)
+        pattern_writer(output)
+    netlist = source.read()
+    named = [[text] if text in netlist.nets else text.replace(",", " ").split() for text in groups]
+    with progress_bar() as progress:
+        test = layered_test(
+            netlist, groups=named or None, layers=layers, seed=seed, threads=threads, progress=progress
+        )
+    if output is not None:
+        test.patterns.write(output)
+    if as_json:
+        echo_json(test.to_dict())
+        return
+    rows: list[list[object]] = [
+        ["layer", "patterns", "faults", "detected", "coverage", "inherited", "outputs"]
+    ]
+    for layer in test.layers:
+        numbers, more = layer.pattern_numbers, len(layer.outputs) - _MOST_OUTPUTS_SHOWN
+        outputs = " ".join(layer.outputs[:_MOST_OUTPUTS_SHOWN]) + f" and {more:,} more" * (more > 0)
+        counts = [layer.total, layer.detected, percent(layer.detected, layer.total), layer.inherited]
+        rows.append([layer.index, f"{numbers[0]}-{numbers[-1]}" if numbers else "none", *counts, outputs])
+    echo(f"{describe(netlist)}\n")
+    echo_table(rows, ">>>>>><")
+    detected = sum(layer.detected + layer.inherited for layer in test.layers)
+    total = sum(layer.total for layer in test.layers)
+    echo(f"\nTogether they detect {detected:,} of {total:,} collapsed faults")
+    if output is not None:
+        echo(f"Wrote {plural(len(test.patterns), 'pattern')} to {output}")
