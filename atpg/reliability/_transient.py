@@ -23,6 +23,7 @@ _SERIES_TERMS = 32
 _FLUSHED = 1e-150  # products of smaller numbers are subnormal, and very slow
 _CACHED_FLOATS = 40_000_000
 _MAX_IMPLICIT_STEPS = 20_000
+_MAX_IMPLICIT_JUMPS = 1e10  # beyond, rounding in the factorisation keeps the steps short
 
 
 class Transient:
@@ -73,10 +74,14 @@ class _Part:
         size, jumps = len(self._initial), self._pace * float(times[-1])
         stepping = (jumps + 100 * len(times)) * (1e-5 + 2e-9 * self._jump.nnz)
         squaring = math.log2(2 + min(jumps, 1e300)) * 1e-10 * size**3 + 1e-7 * size * self._jump.nnz
-        if size <= MAX_DENSE_STATES and squaring < stepping:
-            yield from self._by_squaring(times).T
-            return
-        advance = self._uniformized if stepping < 1 + 5e-5 * size else _Implicit(self._generator, self._pace)
+        implicit = 1 + 5e-5 * size
+        if size <= MAX_DENSE_STATES:
+            if self._jump.nnz > 5 * size or jumps > _MAX_IMPLICIT_JUMPS:
+                implicit = math.inf
+            if squaring < min(stepping, implicit):
+                yield from self._by_squaring(times).T
+                return
+        advance = self._uniformized if stepping < implicit else _Implicit(self._generator, self._pace)
         state = self._initial
         for span in np.diff(times, prepend=0).tolist():
             yield (state := advance(state, span) if span else state)
