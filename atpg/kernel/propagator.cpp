@@ -1,10 +1,31 @@
 #include "propagator.hpp"
 
+#include <utility>
+
 namespace atpg {
 
 Propagator::Propagator(const Circuit& circuit, const Cone& cone, Assignment& assignment)
     : circuit_(circuit), cone_(cone), assignment_(assignment), nodes_(circuit.size()),
-      list_of_literal_(6 * circuit.size(), kNone) {}
+      list_of_literal_(6 * circuit.size(), kNone) {
+    index_consequences();
+}
+
+void Propagator::index_consequences() {
+    list_ends_.push_back({0, 0});
+    for (Literal literal = 0; literal < 2 * nodes_; ++literal) {
+        for (Reader reader : circuit_.readers(node_of(literal))) {
+            if (!reader.is_xor && is_inverted(literal) != bool(reader.inverted)) {
+                forced_.push_back(literal_for(reader.node, false));
+                continue;
+            }
+            Unsettled entry{reader.node, literal, literal};
+            for (Literal input : circuit_.fanin(reader.node))
+                if (!reader.is_xor && input != literal) entry.second = std::exchange(entry.first, input);
+            unsettled_.push_back(entry);
+        }
+        list_ends_.push_back({uint32_t(forced_.size()), uint32_t(unsettled_.size())});
+    }
+}
 
 bool Propagator::propagate() {
     while (propagated_ < assignment_.size()) {
@@ -22,12 +43,20 @@ bool Propagator::propagate() {
 bool Propagator::good_assigned(Literal literal) {
     const Node source = node_of(literal);
     if (circuit_.is_gate(source) && !output_assigned<false>(literal, source)) return false;
-    for (Reader reader : circuit_.readers(source))
-        if (!input_assigned<false>(literal, reader)) return false;
+    const ListEnds begin = list_ends_[literal], end = list_ends_[literal + 1];
+    for (Literal output : std::span(forced_.data() + begin.forced, forced_.data() + end.forced))
+        if (!imply(output, {Reason::Single, source})) return false;
+    for (const Unsettled& entry : std::span(unsettled_.data() + begin.unsettled, unsettled_.data() + end.unsettled)) {
+        // The product is kOne if both inputs are 1, and kX if one is 1 and the other open.
+        const unsigned inputs = assignment_.truth(entry.first) * assignment_.truth(entry.second);
+        if (!((inputs == kOne) | ((inputs == kX) & assignment_.is_false(2 * entry.gate)))) continue;
+        const bool is_xor = circuit_.operation(entry.gate) == Operation::Xor;
+        if (!(is_xor ? check_xor<false>(entry.gate) : check_and<false>(entry.gate))) return false;
+    }
     if (cone_.contains(source)) return check_difference(source);
     if (cone_.is_side_input(source))
         for (Reader reader : circuit_.readers(source))
-            if (cone_.contains(reader.node) && reader.node != cone_.stem() && !input_assigned<true>(literal, reader))
+            if (cone_.contains(reader.node) && reader.node != cone_.stem() && !faulty_input_assigned(literal, reader))
                 return false;
     return true;
 }
@@ -38,7 +67,7 @@ bool Propagator::faulty_assigned(Literal literal) {
     // The stem's gate has no say in the faulty circuit: the stem is simply the opposite of its good value.
     if (source != cone_.stem() && !output_assigned<true>(literal, source)) return false;
     for (Reader reader : circuit_.readers(source))
-        if (cone_.contains(reader.node) && !input_assigned<true>(literal, reader)) return false;
+        if (cone_.contains(reader.node) && !faulty_input_assigned(literal, reader)) return false;
     return true;
 }
 
@@ -68,12 +97,11 @@ inline bool Propagator::output_assigned(Literal literal, Node gate) {
     return true;
 }
 
-template <bool Faulty>
-inline bool Propagator::input_assigned(Literal literal, Reader reader) {
-    if (reader.is_xor) return check_xor<Faulty>(reader.node);
-    const Literal output = 2 * (reader.node + (Faulty ? nodes_ : 0));
+inline bool Propagator::faulty_input_assigned(Literal literal, Reader reader) {
+    if (reader.is_xor) return check_xor<true>(reader.node);
+    const Literal output = 2 * (reader.node + nodes_);
     if (is_inverted(literal) != bool(reader.inverted)) return imply(output ^ 1, {Reason::Single, variable_of(literal)});
-    return assignment_.is_true(output) || check_and<Faulty>(reader.node);
+    return assignment_.is_true(output) || check_and<true>(reader.node);
 }
 
 // All inputs at 1 give 1; and a 0 with one input left open needs a 0 there.

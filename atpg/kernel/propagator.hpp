@@ -60,13 +60,23 @@ private:
         Literal blocker;
     };
 
+    // A gate that one of its inputs has just failed to settle, with two more of its inputs. Those mostly show,
+    // without a look at the gate, that nothing follows. Where there are not two, the input itself stands in.
+    struct Unsettled {
+        Node gate;
+        Literal first, second;
+    };
+    struct ListEnds {
+        uint32_t forced, unsettled;
+    };
+
+    void index_consequences();
     bool good_assigned(Literal literal);
     bool faulty_assigned(Literal literal);
     bool path_assigned(Literal literal);
     template <bool Faulty>
     bool output_assigned(Literal literal, Node gate);
-    template <bool Faulty>
-    bool input_assigned(Literal literal, Reader reader);
+    bool faulty_input_assigned(Literal literal, Reader reader);
     template <bool Faulty>
     bool check_and(Node gate);
     template <bool Faulty>
@@ -84,6 +94,11 @@ private:
     size_t steps_ = 0;
     Literal conflict_literal_ = 0;
     Reason conflict_reason_{};
+
+    // For each good literal, what follows from it in the gates that read it.
+    std::vector<ListEnds> list_ends_;
+    std::vector<Literal> forced_;
+    std::vector<Unsettled> unsettled_;
 
     std::vector<uint32_t> clauses_;  // each is its length, then its literals
     // Few literals are ever watched, so lists come from a pool.
