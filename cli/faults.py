@@ -16,18 +16,31 @@ from ._output import echo, echo_json, echo_lines
     show_default=True,
     help="Which faults to keep.",
 )
+@click.option(
+    "--related",
+    metavar="FAULT",
+    help="List instead what this fault is equivalent to, dominates, and is dominated by.",
+)
 @click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the list here, not to stdout.")
 @json_option
-def command(source: NetlistSource, collapse: str, output: str | None, as_json: bool) -> None:
+def command(
+    source: NetlistSource, collapse: str, related: str | None, output: str | None, as_json: bool
+) -> None:
     """List the stuck-at faults, one a line, as `--faults` and `--fault` read them.
 
     \b
-    Example:
-      atpg faults c17 --collapse none
+    Examples:
+      atpg faults c17 --collapse dominance
+      atpg faults c17 --related 22/1
     """
     from atpg import files, list_faults, write_faults
     from atpg.simulation.result import json_head
 
+    if related is not None:
+        if output is not None:
+            raise click.UsageError("--related prints three lists, so it takes no -o")
+        _echo_related(source, related, as_json)
+        return
     if output is not None:
         files.check_writable(output, source.files)
     netlist = source.read()
@@ -42,3 +55,17 @@ def command(source: NetlistSource, collapse: str, output: str | None, as_json: b
     else:
         echo(f"# {netlist.name}: {len(kept):,} of {total:,} faults (--collapse {collapse})")
         echo_lines(f"{name}\n" for name in kept)
+
+
+def _echo_related(source: NetlistSource, fault: str, as_json: bool) -> None:
+    from atpg import related_faults
+    from atpg.simulation.result import json_head
+
+    netlist = source.read()
+    related = related_faults(netlist, fault)
+    lists = {key: list(getattr(related, key)) for key in ("equivalent", "dominates", "dominated_by")}
+    if as_json:
+        echo_json(json_head("faults", netlist, {"related": fault}) | {"fault": related.fault} | lists)
+        return
+    for verb, names in zip(("is equivalent to", "dominates", "is dominated by"), lists.values(), strict=True):
+        echo(f"{related.fault} {verb}: {' '.join(names) or 'none'}")

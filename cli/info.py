@@ -10,9 +10,17 @@ from ._results import describe
 
 @click.command("info", short_help="Describe a netlist.")
 @netlist_argument
+@click.option(
+    "--hardest",
+    type=click.IntRange(min=0),
+    default=5,
+    show_default=True,
+    metavar="N",
+    help="How many of the lines that are hardest to test, by SCOAP, to list.",
+)
 @json_option
-def command(source: NetlistSource, as_json: bool) -> None:
-    """Check a netlist, and print its size, depth and fault counts.
+def command(source: NetlistSource, hardest: int, as_json: bool) -> None:
+    """Check a netlist, and print its size, depth, fault counts, and the lines that are hardest to test.
 
     \b
     Example:
@@ -20,9 +28,11 @@ def command(source: NetlistSource, as_json: bool) -> None:
     """
     from atpg import list_faults
     from atpg.simulation.result import json_head
+    from atpg.testability.scoap import scoap
 
     netlist = source.read()
     total, classes = len(list_faults(netlist, collapse="none")), len(list_faults(netlist))
+    lines = scoap(netlist).hardest(hardest) if hardest else []
     if as_json:
         echo_json(
             json_head("info", netlist, {})
@@ -31,6 +41,7 @@ def command(source: NetlistSource, as_json: bool) -> None:
                 "gate_counts": dict(netlist.gate_counts),
                 "uncollapsed": {"total": total},
                 "collapsed": {"total": classes},
+                "hardest_lines": [line.to_dict() for line in lines],
             }
         )
         return
@@ -39,3 +50,7 @@ def command(source: NetlistSource, as_json: bool) -> None:
     counts = {"depth": netlist.depth, "faults": total, "  collapsed": classes, "gates": netlist.gate_count}
     counts |= {f"  {kind}": count for kind, count in netlist.gate_counts.items()}
     echo_table([(label, f"{count:,}") for label, count in counts.items()], "<>")
+    if lines:
+        echo()
+        rows = [(line, *(f"{cost:,}" for cost in costs)) for line, *costs in lines]
+        echo_table([("hardest lines", "CC0", "CC1", "CO"), *rows], "<>>>")

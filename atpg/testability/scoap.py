@@ -127,10 +127,8 @@ def _sensitising_costs(logic: Logic, operands: Sequence[_Pair]) -> list[float]:
     kind, table = logic
     size = len(operands)
     if table is not None:
-        return [
-            _cheapest(cofactor(table, size, pin, 0) ^ cofactor(table, size, pin, 1), operands)
-            for pin in range(size)
-        ]
+        cofactors = ([cofactor(table, size, pin, value) for value in (0, 1)] for pin in range(size))
+        return [min(_cheapest(low & ~high, operands), _cheapest(high & ~low, operands)) for low, high in cofactors]
     if size == 1:
         return [0.0]
     if kind in CONTROLLING_VALUE:

@@ -63,11 +63,11 @@ def test_c880_is_complete_by_the_referee(algorithm, tmp_path):
 
 def test_limits_abort_with_their_reason():
     _, statuses, reasons = run_engine(circuits.load("consensus"), "podem", ["p3/0"], backtrack_limit=1)
-    assert (statuses["p3/0"], reasons) == ("aborted", ["the limit of 1 backtracks"])
+    assert (statuses["p3/0"], reasons) == ("aborted", ["the backtrack limit of 1 was reached"])
     netlist = circuits.multiplier(6)
     fault = f"{netlist.inputs[0]}/0"
     _, statuses, reasons = run_engine(netlist, "difference", [fault], node_limit=100)
-    assert (statuses[fault], reasons) == ("aborted", ["the limit of 100 BDD nodes"])
+    assert (statuses[fault], reasons) == ("aborted", ["the BDD node limit of 100 was reached"])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -92,6 +92,10 @@ class FaultyCircuit:
     def is_output(self, node: int) -> bool:
         return self.graph.first_output <= node < self.fault_node
 
+    def position(self, node: int) -> float:
+        """Return a key that sorts nodes topologically."""
+        return self.source + 0.5 if node == self.fault_node else node
+
     def cost(self, node: int, value: int) -> float:
         """Return how hard it is to set a node to 0 or 1."""
         return self.costs.to_set[self.source if node == self.fault_node else node][value]

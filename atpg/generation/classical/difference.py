@@ -26,7 +26,7 @@ class BooleanDifference:
         self._new_bdds = partial(Bdds, netlist, node_limit, check=check)
         self._graph = netlist.derived(ScanGraph)
         self._sites = netlist.derived(line_sites)
-        self._limit = Outcome(Status.ABORTED, reason=f"the limit of {node_limit:,} BDD nodes")
+        self._limit = Outcome(Status.ABORTED, reason=f"the BDD node limit of {node_limit:,} was reached")
         self._too_large: set[int] = set()  # nodes whose cone outgrew diagrams of its own
         self._no_inputs = PartialPattern(netlist)
         self._is_fresh = True

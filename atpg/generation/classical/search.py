@@ -115,7 +115,9 @@ class Search(ABC):
                 if not decisions:
                     return self.exhausted()
                 if self.backtracks == backtrack_limit:
-                    return Outcome(Status.ABORTED, reason=f"the limit of {backtrack_limit:,} backtracks")
+                    return Outcome(
+                        Status.ABORTED, reason=f"the backtrack limit of {backtrack_limit:,} was reached"
+                    )
                 self.backtracks += 1
                 mark, choices = decisions[-1]
                 circuit.undo(mark)

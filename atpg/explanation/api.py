@@ -1,0 +1,223 @@
+"""`explain`."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from atpg.errors import StrPath
+from atpg.explanation.cones import SMALL, Cone, cone_of, involved, simulated
+from atpg.explanation.expressions import cube_text, disjoint_cubes, sum_of_products
+from atpg.explanation.labels import Labels
+from atpg.explanation.steps import Recorder, Step
+from atpg.faults.names import FaultNames
+from atpg.faults.sites import line_sites
+from atpg.generation.classical.circuit import Cube, FaultyCircuit
+from atpg.generation.classical.difference import BooleanDifference
+from atpg.generation.classical.engine import SEARCHES, checked_limits
+from atpg.generation.classical.values import ERRORS, SYMBOLS, X
+from atpg.netlist.bdds import BddLimitError, Bdds
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.netlist.scan_graph import reached
+from atpg.simulation.coverage import Status
+from atpg.simulation.result import json_head
+
+_MOST_PATHS = 20
+_MOST_CONFLICTS_QUOTED = 3
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Explanation:
+    """How one method fared with one fault. The keys of the JSON are attributes."""
+
+    netlist: Netlist
+    options: Mapping[str, Any]
+    fault: str
+    status: Status
+    #: Why the fault has no test, or why the method gave up.
+    reason: str | None = None
+    #: One test, with X at the inputs that do not matter.
+    test: str | None = None
+    #: Under that test: the value of each line that matters, of each failing output, and some D paths.
+    values: Mapping[str, str] = field(default_factory=dict)
+    failing_outputs: Mapping[str, str] = field(default_factory=dict)
+    paths: tuple[tuple[str, ...], ...] = ()
+
+    #: For a search: its first 2,000 steps, and how many there were.
+    steps: tuple[Step, ...] = ()
+    step_count: int = 0
+    backtracks: int = 0
+
+    #: For the Boolean difference, as sums of products: where the fault is excited, df/dh, and both at once.
+    excitation: str | None = None
+    difference: str | None = None
+    tests: str | None = None
+    test_count: int | None = None
+
+    cone: Cone
+
+    def __repr__(self) -> str:
+        return f"<Explanation of {self.fault} in {self.netlist.name}: {self.status}>"
+
+    def all_tests(self) -> Iterator[str]:
+        """Yield all tests of the fault, as cubes of which no two overlap. They come from its BDD."""
+        number = self.netlist.derived(FaultNames).number(self.fault)
+        bdds = Bdds(self.netlist, self.options["node_limit"])
+        tests = bdds.tests(self.netlist.derived(line_sites)[number >> 1], number & 1)
+        return (cube_text(cube, bdds.graph.width) for cube in disjoint_cubes(bdds, tests))
+
+    def write(self, path: StrPath) -> None:
+        """Draw the fault's cone with its values and the D path: as SVG or DOT, by the suffix."""
+        self.cone.write(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        keys = [
+            part.name for part in dataclasses.fields(self) if part.name not in ("netlist", "options", "cone")
+        ]
+        document = json_head("explain", self.netlist, self.options) | {
+            key: getattr(self, key) for key in keys
+        }
+        return document | {
+            "paths": list(map(list, self.paths)),
+            "steps": list(map(dataclasses.asdict, self.steps)),
+        }
+
+
+def explain(
+    netlist: Netlist,
+    fault: str,
+    *,
+    algorithm: str = "d",
+    backtrack_limit: int | None = None,
+    node_limit: int | None = None,
+) -> Explanation:
+    """Run `"d"`, `"podem"`, `"path"` or `"difference"` on one fault, and return how it went."""
+    check_netlist(netlist)
+    backtrack_limit, node_limit = checked_limits(algorithm, backtrack_limit, node_limit)
+    names = netlist.derived(FaultNames)
+    number = names.number(fault)
+    circuit = simulated(netlist, number, {})
+    labels, recorder = Labels(netlist, circuit, number), None
+    values = list(circuit.values)
+    found: dict[str, Any] = {}
+    if algorithm in SEARCHES:
+        search, recorder = SEARCHES[algorithm](circuit), Recorder(circuit, labels)
+        outcome = search.run(backtrack_limit, recorder)
+        found |= {"step_count": recorder.count, "backtracks": search.backtracks}
+        values = recorder.first_conflict or values
+    else:
+        method = BooleanDifference(netlist, node_limit)
+        outcome = method.find_test(number)
+        if outcome.status is not Status.ABORTED:
+            found |= _expressions(netlist, method.bdds, circuit)
+
+    mattering = set(recorder.in_conflicts if recorder else ())
+    drawn = mattering or set(circuit.cone)
+    if outcome.cube is not None:
+        circuit = _under_test(netlist, number, outcome.cube)
+        values, needed = circuit.values, _needed(circuit)
+        mattering, drawn = mattering | needed, needed
+        found |= {"test": cube_text(outcome.cube, circuit.graph.width)} | _effects(circuit, labels, needed)
+    if recorder is not None:
+        every = involved(circuit)
+        found["steps"] = recorder.steps(every if len(every) <= SMALL else mattering)
+    if outcome.status is Status.REDUNDANT:
+        found["reason"] = _why_redundant(circuit, labels, found)
+    elif outcome.reason is not None:
+        found["reason"] = outcome.reason
+
+    title = f"{names.name(number)} in {netlist.name}: {outcome.status}"
+    if outcome.cube is None and recorder is not None and recorder.first_conflict:
+        title += ", at the first conflict"
+    return Explanation(
+        netlist=netlist,
+        options={"algorithm": algorithm, "backtrack_limit": backtrack_limit, "node_limit": node_limit},
+        fault=names.name(number),
+        status=outcome.status,
+        cone=cone_of(circuit, labels, values, drawn, title),
+        **found,
+    )
+
+
+def _expressions(netlist: Netlist, bdds: Bdds, circuit: FaultyCircuit) -> dict[str, Any]:
+    """One output can give a test where the union over all of them is too large."""
+    try:
+        functions = {
+            "excitation": bdds.rails(circuit.source)[1 - circuit.stuck_at],
+            "difference": bdds.difference(circuit.site),
+            "tests": bdds.tests(circuit.site, circuit.stuck_at),
+        }
+        texts = {key: sum_of_products(bdds, its, netlist.input_columns) for key, its in functions.items()}
+    except BddLimitError as error:
+        return {"reason": f"for the set of all tests, {error}"}
+    return texts | {"test_count": bdds.count(functions["tests"])}
+
+
+def _under_test(netlist: Netlist, fault: int, cube: Cube) -> FaultyCircuit:
+    """A cube from a BDD may hold only thanks to reconvergence. Five values show it once the X are 0."""
+    circuit = simulated(netlist, fault, cube)
+    if circuit.failing_output() is None:
+        return simulated(netlist, fault, dict.fromkeys(range(circuit.graph.width), 0) | dict(cube))
+    return circuit
+
+
+def _on_paths(circuit: FaultyCircuit) -> set[int]:
+    """Return the nodes whose error reaches an output."""
+    outputs = filter(circuit.is_output, circuit.errors)
+    return reached(outputs, lambda node: [s for s in circuit.fanin[node] if circuit.values[s] in ERRORS])
+
+
+def _needed(circuit: FaultyCircuit) -> set[int]:
+    output = circuit.failing_output()
+    return _on_paths(circuit).union(() if output is None else circuit.needed_operands(output))
+
+
+def _effects(circuit: FaultyCircuit, labels: Labels, needed: set[int]) -> dict[str, Any]:
+    values = circuit.values
+    order = sorted(needed, key=circuit.position)
+    return {
+        "values": {
+            labels.name(node): SYMBOLS[values[node]]
+            for node in order
+            if values[node] != X and not labels.is_repetition(node)
+        },
+        "failing_outputs": {
+            labels.column(node): SYMBOLS[values[node]] for node in order if circuit.is_output(node)
+        },
+        "paths": tuple(dict.fromkeys(islice(_paths(circuit, labels), _MOST_PATHS))),
+    }
+
+
+def _paths(circuit: FaultyCircuit, labels: Labels) -> Iterator[tuple[str, ...]]:
+    on_paths = _on_paths(circuit)
+    path: list[int] = []
+    pending = [(circuit.fault_node, 0)]
+    while pending:
+        node, depth = pending.pop()
+        path[depth:] = [node]
+        if circuit.is_output(node):
+            yield tuple(labels.name(step) for step in path if not labels.is_repetition(step))
+        pending += [
+            (reader, depth + 1) for reader in sorted(on_paths.intersection(circuit.readers[node]))[::-1]
+        ]
+
+
+def _why_redundant(circuit: FaultyCircuit, labels: Labels, found: Mapping[str, Any]) -> str:
+    line, needed = labels.name(circuit.fault_node), 1 - circuit.stuck_at
+    if not any(map(circuit.is_output, circuit.cone)):
+        return f"no path leads from {line} to an output"
+    if found.get("excitation") == "0":
+        return f"no vector sets {line} to {needed}"
+    if found.get("difference") == "0":
+        return f"no output depends on {line}"
+    if "steps" not in found:
+        return f"no vector both sets {line} to {needed} and lets it show at an output"
+    causes = list(dict.fromkeys(step.note for step in found["steps"] if step.action == "conflict"))
+    quoted = "; ".join(causes[:_MOST_CONFLICTS_QUOTED]) + "; and others" * (
+        len(causes) > _MOST_CONFLICTS_QUOTED
+    )
+    return (
+        f"every way to set {line} to {needed} and carry the error to an output ends in a conflict: {quoted}"
+    )

@@ -1,0 +1,67 @@
+"""From a BDD to cubes, and to a sum of products such as `AB' + C`."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from atpg.generation.classical.circuit import Cube
+from atpg.generation.classical.difference import prime_cube
+from atpg.netlist.bdds import Bdds, Function
+from atpg.quoting import quote
+
+_MOST_TERMS = 24
+_PLAIN_NAME = re.compile(r"(?![01]$)[\w.\[\]$/]+")
+
+
+def prime_cover(bdds: Bdds, function: Function, most: int) -> tuple[list[Cube], bool]:
+    """Return prime cubes of which none is needless, and whether at most `most` covered the function."""
+    manager = bdds.manager
+    cubes: list[Cube] = []
+    products: list[Function] = []
+    with bdds.budget():
+        rest = function
+        while rest != manager.false:
+            if len(cubes) == most:
+                return cubes, False
+            cubes.append(prime_cube(bdds, function, rest))
+            products.append(manager.true)
+            for column, value in cubes[-1].items():
+                products[-1] &= bdds.literal(column, value)
+            rest &= ~products[-1]
+        later = [manager.false]
+        for product in reversed(products):
+            later.append(later[-1] | product)
+        kept, covered = [], manager.false
+        for cube, product, after in zip(cubes, products, reversed(later[:-1]), strict=True):
+            if product & ~covered & ~after != manager.false:
+                kept.append(cube)
+                covered |= product
+    return sorted(kept, key=lambda cube: (len(cube), sorted(cube.items()))), True
+
+
+def sum_of_products(bdds: Bdds, function: Function, names: Sequence[str]) -> str:
+    """Write a function over the input columns. One with many terms ends in `+ ...`."""
+    cubes, is_complete = prime_cover(bdds, function, _MOST_TERMS)
+    gap = "" if all(len(name) == 1 and name.isalpha() for name in names) else " "
+
+    def literal(column: int, value: int) -> str:
+        name = names[column]
+        return (name if _PLAIN_NAME.fullmatch(name) else quote(name)) + "'" * (1 - value)
+
+    terms = [gap.join(literal(*pair) for pair in sorted(cube.items())) or "1" for cube in cubes]
+    return " + ".join(terms + ["..."] * (not is_complete)) or "0"
+
+
+def disjoint_cubes(bdds: Bdds, function: Function) -> Iterator[Cube]:
+    """Yield cubes that hold each vector of the function once."""
+    pending: list[tuple[Function, dict[int, int]]] = [(function, {})]
+    while pending:
+        rest, cube = pending.pop()
+        if rest == bdds.manager.true:
+            yield cube
+        elif rest != bdds.manager.false:
+            column = bdds.columns(rest)[0]
+            pending += [(bdds.restricted(rest, {column: bit}), cube | {column: bit}) for bit in (1, 0)]
+
+
+def cube_text(cube: Cube, width: int) -> str:
+    return "".join(str(cube.get(column, "X")) for column in range(width))

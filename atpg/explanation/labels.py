@@ -1,0 +1,32 @@
+"""What the nodes of a faulty circuit are called in front of the user."""
+
+from atpg.faults.names import FaultNames
+from atpg.generation.classical.circuit import FaultyCircuit
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import OUTPUT_PIN
+
+
+class Labels:
+    def __init__(self, netlist: Netlist, circuit: FaultyCircuit, fault: int) -> None:
+        self._netlist = netlist
+        self._circuit = circuit
+        self._faulty_line = netlist.derived(FaultNames).line_name(fault >> 1)
+
+    def name(self, node: int) -> str:
+        circuit, netlist = self._circuit, self._netlist
+        if node == circuit.fault_node:
+            return self._faulty_line
+        if not circuit.is_output(node):
+            return netlist.nets[circuit.graph.nets[node]]
+        is_port = node - circuit.graph.first_output < len(netlist.outputs)
+        return f"{'OUTPUT' if is_port else 'NEXT'}({self.column(node)})"
+
+    def column(self, output: int) -> str:
+        return self._netlist.output_columns[output - self._circuit.graph.first_output]
+
+    def is_repetition(self, node: int) -> bool:
+        """Whether another node says it all: the stem before its fault, or an output that copies a net."""
+        circuit = self._circuit
+        if node == circuit.source and circuit.site.pin == OUTPUT_PIN:
+            return True
+        return circuit.is_output(node) and len(circuit.fanin[node]) == 1
