@@ -110,7 +110,7 @@ class _Translation:
 
     def _net(self, expression: Expression, sources: list[str], name: str | None) -> str:
         operator = expression.ASTOP
-        if operator == "const":
+        if expression.is_zero() or expression.is_one():
             return self._gate("VDD" if expression.is_one() else "GND", [], name)
         if operator == "lit":
             variable = str(expression.top)

@@ -113,7 +113,7 @@ def _echo_steps(explanation: "Explanation", full: bool) -> None:
 def _echo_expressions(explanation: "Explanation", count: int) -> None:
     line, stuck_at = explanation.fault[:-2], explanation.fault[-1]
     excited = "h" if stuck_at == "0" else "h'"
-    width = len(explanation.netlist.input_columns)
+    width = len(explanation.netlist.input_columns) - len(explanation.netlist.held)
     echo(f"With h for line {line}, and f for the outputs:")
     rows = [(excited, explanation.excitation), ("df/dh", explanation.difference)]
     rows.append((f"tests = {excited} df/dh", explanation.tests))
@@ -127,6 +127,8 @@ def _echo_verdict(explanation: "Explanation", full: bool) -> None:
     test = explanation.test
     if test is None:
         echo(f"{explanation.status.capitalize()}: {explanation.reason}")
+        if explanation.status == "aborted":
+            echo("That proves nothing: another --algorithm or a higher limit may settle the fault")
         return
     inputs = {
         name: bit for name, bit in zip(explanation.netlist.input_columns, test, strict=True) if bit != "X"

@@ -5,7 +5,7 @@ gives a pattern that separates the two or proves that none does. Each batch of p
 against all groups, so most pairs are separated without a search of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,6 +70,7 @@ def distinguish(
         separation.run(dictionary.pass_fail, conflict_limit)
         bits = Bits.joined(parts + separation.patterns, job.width)
         patterns = patterns_of(netlist, bits, job.simulator.responses(bits))
+    patterns = replace(patterns, chain_test=dictionary.patterns.chain_test)
     return Distinction(
         dictionary=fault_dictionary(
             netlist, patterns, pass_fail=dictionary.pass_fail, faults=dictionary.fault_list, threads=threads

@@ -6,25 +6,35 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from atpg.errors import StrPath
 from atpg.explanation.cones import SMALL, Cone, cone_of, involved, simulated
 from atpg.explanation.expressions import cube_text, disjoint_cubes, sum_of_products
 from atpg.explanation.labels import Labels
 from atpg.explanation.steps import Recorder, Step
+from atpg.faults.equivalence import representatives
 from atpg.faults.names import FaultNames
 from atpg.faults.sites import line_sites
 from atpg.generation.classical.circuit import Cube, FaultyCircuit
 from atpg.generation.classical.difference import BooleanDifference
 from atpg.generation.classical.engine import SEARCHES, checked_limits
 from atpg.generation.classical.values import ERRORS, SYMBOLS, X
+from atpg.generation.job import Job
+from atpg.generation.verdicts import under_constraints
 from atpg.netlist.bdds import BddLimitError, Bdds
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.netlist.scan_graph import reached
-from atpg.simulation.coverage import Status
+from atpg.simulation.coverage import STATUSES, Status
 from atpg.simulation.result import json_head
 
 _MOST_PATHS = 20
 _MOST_CONFLICTS_QUOTED = 3
+_REMARKS = {
+    Status.UNTESTABLE: ". That holds for one scan pattern, with the pins held and masked and the unknown "
+    "values as they are here",
+    Status.DETECTED: ". But the fault stops a scan chain, so the chain test shows it",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -65,7 +75,7 @@ class Explanation:
         number = self.netlist.derived(FaultNames).number(self.fault)
         bdds = Bdds(self.netlist, self.options["node_limit"])
         tests = bdds.tests(self.netlist.derived(line_sites)[number >> 1], number & 1)
-        return (cube_text(cube, bdds.graph.width) for cube in disjoint_cubes(bdds, tests))
+        return (cube_text(cube, self.netlist) for cube in disjoint_cubes(bdds, tests))
 
     def write(self, path: StrPath) -> None:
         """Draw the fault's cone with its values and the D path: as SVG or DOT, by the suffix."""
@@ -119,23 +129,23 @@ def explain(
         circuit = _under_test(netlist, number, outcome.cube)
         values, needed = circuit.values, _needed(circuit)
         mattering, drawn = mattering | needed, needed
-        found |= {"test": cube_text(outcome.cube, circuit.graph.width)} | _effects(circuit, labels, needed)
+        found |= {"test": cube_text(outcome.cube, netlist)} | _effects(circuit, labels, needed)
     if recorder is not None:
         every = involved(circuit)
         found["steps"] = recorder.steps(every if len(every) <= SMALL else mattering)
-    if outcome.status is Status.REDUNDANT:
-        found["reason"] = _why_redundant(circuit, labels, found)
-    elif outcome.reason is not None:
-        found["reason"] = outcome.reason
+    status = outcome.status
+    if outcome.cube is None:
+        status, remark = _under_constraints(netlist, number, status)
+        found["reason"] = (outcome.reason or _why_no_test(circuit, labels, found)) + remark
 
-    title = f"{names.name(number)} in {netlist.name}: {outcome.status}"
+    title = f"{names.name(number)} in {netlist.name}: {status}"
     if outcome.cube is None and recorder is not None and recorder.first_conflict:
         title += ", at the first conflict"
     return Explanation(
         netlist=netlist,
         options={"algorithm": algorithm, "backtrack_limit": backtrack_limit, "node_limit": node_limit},
         fault=names.name(number),
-        status=outcome.status,
+        status=status,
         cone=cone_of(circuit, labels, values, drawn, title),
         **found,
     )
@@ -152,7 +162,7 @@ def _expressions(netlist: Netlist, bdds: Bdds, circuit: FaultyCircuit) -> dict[s
         texts = {key: sum_of_products(bdds, its, netlist.input_columns) for key, its in functions.items()}
     except BddLimitError as error:
         return {"reason": f"for the set of all tests, {error}"}
-    return texts | {"test_count": bdds.count(functions["tests"])}
+    return texts | {"test_count": bdds.count(functions["tests"]) >> len(netlist.held)}
 
 
 def _under_test(netlist: Netlist, fault: int, cube: Cube) -> FaultyCircuit:
@@ -204,7 +214,18 @@ def _paths(circuit: FaultyCircuit, labels: Labels) -> Iterator[tuple[str, ...]]:
         ]
 
 
-def _why_redundant(circuit: FaultyCircuit, labels: Labels, found: Mapping[str, Any]) -> str:
+def _under_constraints(netlist: Netlist, fault: int, status: Status) -> tuple[Status, str]:
+    """Return the status that `generate` would give a fault that no pattern detects, and a remark on it."""
+    if netlist.setup is None:
+        return status, ""
+    with Job(netlist, threads=1) as job:
+        searched = np.array([STATUSES.index(status)], np.uint8)
+        own_class = netlist.derived(representatives)[[fault]]
+        status = STATUSES[under_constraints(job, own_class, searched, bool(netlist.scan_chains))[0]]
+    return status, _REMARKS.get(status, "")
+
+
+def _why_no_test(circuit: FaultyCircuit, labels: Labels, found: Mapping[str, Any]) -> str:
     line, needed = labels.name(circuit.fault_node), 1 - circuit.stuck_at
     if not any(map(circuit.is_output, circuit.cone)):
         return f"no path leads from {line} to an output"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from atpg.generation.classical.circuit import Cube
 from atpg.generation.classical.difference import prime_cube
 from atpg.netlist.bdds import Bdds, Function
+from atpg.netlist.model import Netlist
 from atpg.quoting import quote
 
 _MOST_TERMS = 24
@@ -63,5 +64,8 @@ def disjoint_cubes(bdds: Bdds, function: Function) -> Iterator[Cube]:
             pending += [(bdds.restricted(rest, {column: bit}), cube | {column: bit}) for bit in (1, 0)]
 
 
-def cube_text(cube: Cube, width: int) -> str:
-    return "".join(str(cube.get(column, "X")) for column in range(width))
+def cube_text(cube: Cube, netlist: Netlist) -> str:
+    held = {netlist.net_numbers[name]: value for name, value in netlist.held.items()}
+    return "".join(
+        str(held.get(column, cube.get(column, "X"))) for column in range(len(netlist.input_columns))
+    )

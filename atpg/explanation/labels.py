@@ -1,5 +1,6 @@
 """What the nodes of a faulty circuit are called in front of the user."""
 
+from atpg.faults.lines import Lines, fault_sites
 from atpg.faults.names import FaultNames
 from atpg.generation.classical.circuit import FaultyCircuit
 from atpg.netlist.model import Netlist
@@ -10,6 +11,7 @@ class Labels:
     def __init__(self, netlist: Netlist, circuit: FaultyCircuit, fault: int) -> None:
         self._netlist = netlist
         self._circuit = circuit
+        self._is_users_net = netlist.derived(fault_sites)[netlist.derived(Lines).of_stem]
         self._faulty_line = netlist.derived(FaultNames).line_name(fault >> 1)
 
     def name(self, node: int) -> str:
@@ -25,8 +27,10 @@ class Labels:
         return self._netlist.output_columns[output - self._circuit.graph.first_output]
 
     def is_repetition(self, node: int) -> bool:
-        """Whether another node says it all: the stem before its fault, or an output that copies a net."""
+        """Whether other nodes say it all: as for the stem before its fault, or the inside of a cell."""
         circuit = self._circuit
         if node == circuit.source and circuit.site.pin == OUTPUT_PIN:
             return True
-        return circuit.is_output(node) and len(circuit.fanin[node]) == 1
+        if circuit.is_output(node):
+            return len(circuit.fanin[node]) == 1
+        return node != circuit.fault_node and not self._is_users_net[circuit.graph.nets[node]]

@@ -1,11 +1,12 @@
 """Fault lists, collapsed by equivalence, by dominance, or to the checkpoints."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from atpg.arrays import Ints
+from atpg.arrays import Bools, Ints
 from atpg.errors import check_choice
 from atpg.faults.dominance import dominances
 from atpg.faults.equivalence import representatives
@@ -37,7 +38,7 @@ def list_faults(netlist: Netlist, *, collapse: str = "equivalence") -> FaultList
         return FaultList(netlist, _checkpoint_faults(netlist))
     classes = every.classes[0]
     if collapse == "dominance":
-        classes = np.setdiff1d(classes, _class_dominances(netlist)[:, 0])
+        classes = classes[~_is_dominating(netlist)[classes]]
     return FaultList(netlist, classes)
 
 
@@ -60,18 +61,21 @@ def related_faults(netlist: Netlist, fault: str) -> RelatedFaults:
     names, representative = netlist.derived(FaultNames), netlist.derived(representatives)
     number = names.number(fault)
     own_class = int(representative[number])
+    every = as_fault_list(netlist, None).numbers
+
+    def faults_of(classes: Iterable[int]) -> FaultList:
+        return FaultList(netlist, every[np.isin(representative[every], list(classes)) & (every != number)])
 
     def members(pairs: Ints) -> FaultList:
         neighbours = defaultdict(list)
         for first, second in pairs.tolist():
             neighbours[first].append(second)
-        classes = reached([own_class], neighbours.__getitem__) - {own_class}
-        return FaultList(netlist, np.flatnonzero(np.isin(representative, list(classes))))
+        return faults_of(reached([own_class], neighbours.__getitem__) - {own_class})
 
     pairs = _class_dominances(netlist)
     return RelatedFaults(
         fault=names.name(number),
-        equivalent=FaultList(netlist, np.setdiff1d(np.flatnonzero(representative == own_class), [number])),
+        equivalent=faults_of([own_class]),
         dominates=members(pairs),
         dominated_by=members(pairs[:, ::-1]),
     )
@@ -81,13 +85,22 @@ def _class_dominances(netlist: Netlist) -> Ints:
     return netlist.derived(representatives)[netlist.derived(dominances)]
 
 
+def _is_dominating(netlist: Netlist) -> Bools:
+    """Return, by representative, which classes dominate a fault. The lines inside a cell carry none."""
+    larger, smaller = _class_dominances(netlist).T
+    has_fault, is_dominating = np.zeros((2, 2 * len(netlist.derived(Lines))), bool)
+    has_fault[as_fault_list(netlist, None).classes[0]] = True
+    while len(found := larger[(has_fault | is_dominating)[smaller] & ~is_dominating[larger]]):
+        is_dominating[found] = True
+    return np.asarray(is_dominating)
+
+
 def _checkpoint_faults(netlist: Netlist) -> Ints:
-    """Leave out each fault at a gate's output that a fault at one of the gate's inputs stands for."""
-    lines, representative = netlist.derived(Lines), netlist.derived(representatives)
-    faults = np.arange(len(representative))
-    earliest_twin = faults.copy()
-    np.minimum.at(earliest_twin, representative, faults)
-    is_implied = earliest_twin[representative] < faults
-    is_implied[netlist.derived(dominances)[:, 0]] = True
+    """Leave out each fault at a gate's output that an earlier fault stands for."""
+    lines, faults = netlist.derived(Lines), as_fault_list(netlist, None).numbers
+    classes = netlist.derived(representatives)[faults]
+    is_implied = np.ones(len(faults), bool)
+    is_implied[np.unique(classes, return_index=True)[1]] = False
+    is_implied |= _is_dominating(netlist)[classes]
     is_gate_output = (lines.sink == STEM) & (lines.net >= len(netlist.input_columns))
-    return np.flatnonzero(~(is_implied & np.repeat(is_gate_output, 2)))
+    return np.asarray(faults[~(is_implied & is_gate_output[faults >> 1])])

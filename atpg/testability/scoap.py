@@ -1,8 +1,8 @@
 """SCOAP testability measures (Goldstein, 1979), with every flip-flop scanned.
 
 The controllabilities CC0 and CC1 estimate the effort of setting a line to 0 or 1, and the observability
-CO that of carrying its value to an output. An input costs 1, an output 0, and each gate adds 1. What a
-constant or an unknown value rules out costs infinity. The measures ignore reconvergence.
+CO that of carrying its value to an output. An input costs 1, an output 0, and each gate or cell adds 1.
+What a constant or an unknown value rules out costs infinity. The measures ignore reconvergence.
 """
 
 import math
@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from atpg.errors import check_integer
+from atpg.faults.lines import fault_sites
 from atpg.faults.names import FaultNames
 from atpg.faults.sites import line_sites
-from atpg.netlist.gates import CONSTANTS, CONTROLLING_VALUE, INVERTING, Kind
+from atpg.netlist.gates import CONTROLLING_VALUE, INVERTING, Kind
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.netlist.scan_graph import OUTPUT_PIN, Logic, ScanGraph, Site
 from atpg.netlist.truth_tables import cofactor, prime_implicants, tautology
@@ -49,17 +50,22 @@ class Scoap:
     _table: NDArray[np.float64]
 
     def __repr__(self) -> str:
-        return f"<Scoap of {self.netlist.name}: {len(self._table)} lines>"
+        return f"<Scoap of {self.netlist.name}: {np.count_nonzero(self.netlist.derived(fault_sites))} lines>"
 
     def __getitem__(self, line: str) -> LineMeasures:
         return self._row(self.netlist.derived(FaultNames).line_number(str(line)))
 
     def hardest(self, count: int | None = None) -> list[LineMeasures]:
-        """Return so many lines, or all, by the cost of their harder fault: max(CC0, CC1) + CO."""
+        """Return so many lines, or all, by the cost of their harder fault: max(CC0, CC1) + CO.
+
+        Lines with an infinite measure, such as tied or held ones, come last.
+        """
         if count is not None:
             check_integer("count", count, 0)
-        costs = self._table[:, :2].max(axis=1) + self._table[:, 2]
-        return list(map(self._row, np.argsort(-costs, kind="stable")[:count].tolist()))
+        lines = np.flatnonzero(self.netlist.derived(fault_sites))
+        costs = self._table[lines, :2].max(axis=1) + self._table[lines, 2]
+        order = np.argsort(np.where(np.isinf(costs), 1, -costs), kind="stable")
+        return list(map(self._row, lines[order[:count]].tolist()))
 
     def _row(self, line: int) -> LineMeasures:
         costs = (cost if cost == math.inf else int(cost) for cost in self._table[line].tolist())
@@ -81,15 +87,11 @@ class Costs:
 
     def __init__(self, netlist: Netlist) -> None:
         graph = netlist.derived(ScanGraph)
-        # The nodes that only stand for a port or a flip-flop are no gates.
-        steps = [
-            float(node < graph.first_output and net >= graph.width) for node, net in enumerate(graph.nets)
-        ]
+        steps = _steps(netlist)
         self.to_set: list[_Pair] = [(1.0, 1.0)] * graph.width
         for node in range(graph.width, len(graph)):
             zero, one = _controllabilities(graph.logic[node], [self.to_set[s] for s in graph.fanin[node]])
-            step = 0.0 if graph.logic[node].kind in CONSTANTS else steps[node]
-            self.to_set.append((_capped(zero + step), _capped(one + step)))
+            self.to_set.append((_capped(zero + steps[node]), _capped(one + steps[node])))
 
         self.to_see = [math.inf] * graph.first_output + [0.0] * (len(graph) - graph.first_output)
         self._to_see_pins: list[list[float]] = [[]] * len(graph)
@@ -102,6 +104,16 @@ class Costs:
 
     def of_seeing(self, site: Site) -> float:
         return self.to_see[site.node] if site.pin == OUTPUT_PIN else self._to_see_pins[site.node][site.pin]
+
+
+def _steps(netlist: Netlist) -> list[float]:
+    """Return 1 for each node that is a gate or a cell's output, and 0 for ports, pins and the like."""
+    graph, origin = netlist.derived(ScanGraph), netlist.unconstrained
+    gates = np.flatnonzero(origin._is_a_level())
+    steps = [0.0] * len(graph)
+    for net in gates[gates >= len(origin.input_columns)].tolist():
+        steps[graph.node_of_net[netlist.setup.nets[net] if netlist.setup else net]] = 1.0
+    return steps
 
 
 def _controllabilities(logic: Logic, operands: Sequence[_Pair]) -> _Pair:
@@ -128,7 +140,9 @@ def _sensitising_costs(logic: Logic, operands: Sequence[_Pair]) -> list[float]:
     size = len(operands)
     if table is not None:
         cofactors = ([cofactor(table, size, pin, value) for value in (0, 1)] for pin in range(size))
-        return [min(_cheapest(low & ~high, operands), _cheapest(high & ~low, operands)) for low, high in cofactors]
+        return [
+            min(_cheapest(low & ~high, operands), _cheapest(high & ~low, operands)) for low, high in cofactors
+        ]
     if size == 1:
         return [0.0]
     if kind in CONTROLLING_VALUE:

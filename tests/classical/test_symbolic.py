@@ -3,7 +3,8 @@ import sys
 import pytest
 
 import atpg
-from atpg import circuits, symbolic
+import atpg.symbolic as symbolic
+from atpg import circuits
 from support.random_circuits import random_circuit
 from support.reference import Reference, all_vectors
 

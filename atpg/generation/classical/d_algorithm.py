@@ -30,11 +30,12 @@ class DAlgorithm(Search):
             self.imply(self.require(choice.node, choice.value))
 
     def propagations(self) -> list[Choice]:
-        """Either the error passes one gate of the D-frontier, or it does not."""
+        """Either the error passes one gate of the D-frontier, or it takes another."""
         if self.circuit.failing_output() is not None:
             return []
-        gate = self.frontier_gate()
-        return [Choice(Action.PROPAGATE, gate, v) for v in (*self.circuit.possible_errors(gate), NO_ERROR)]
+        gate, *others = self.frontier()
+        values = self.circuit.possible_errors(gate) + [NO_ERROR] * bool(others)
+        return [Choice(Action.PROPAGATE, gate, value) for value in values]
 
     def justifications(self) -> list[Choice]:
         """Take the newest gate of the J-frontier, and try each value of one of its X operands."""

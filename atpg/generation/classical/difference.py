@@ -11,7 +11,7 @@ from functools import partial
 
 from atpg.faults.sites import line_sites
 from atpg.generation.classical.circuit import Cube, PartialPattern
-from atpg.generation.classical.search import UNKNOWN_VALUE_REASON, Outcome
+from atpg.generation.classical.search import Outcome
 from atpg.generation.classical.values import X
 from atpg.netlist.bdds import BddLimitError, Bdds, Function
 from atpg.netlist.model import Netlist
@@ -39,7 +39,7 @@ class BooleanDifference:
             return self._limit
         if not self._is_fresh:
             with contextlib.suppress(BddLimitError):
-                return self._outcome(site, fault & 1, cone)
+                return self._outcome(site, fault & 1)
             # The order of variables that served the earlier faults may be a bad one for this.
             self.bdds = self._new_bdds()
         self._is_fresh = False
@@ -48,7 +48,7 @@ class BooleanDifference:
             for culprit in cone:
                 self.bdds.rails(culprit)
             culprit = site.node
-            return self._outcome(site, fault & 1, cone)
+            return self._outcome(site, fault & 1)
         except BddLimitError:
             self._too_large.add(culprit)
             return self._limit
@@ -79,11 +79,9 @@ class BooleanDifference:
                         return prime_cube(bdds, tests)
         return None
 
-    def _outcome(self, site: Site, stuck_at: int, cone: list[int]) -> Outcome:
+    def _outcome(self, site: Site, stuck_at: int) -> Outcome:
         if (cube := self._cube(site, stuck_at, self._no_inputs)) is not None:
             return Outcome(Status.DETECTED, cube)
-        if any(self._graph.behind_unknown[node] for node in cone if node >= self._graph.first_output):
-            return Outcome(Status.ABORTED, reason=UNKNOWN_VALUE_REASON)
         return Outcome(Status.REDUNDANT)
 
 

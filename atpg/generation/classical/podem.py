@@ -14,7 +14,7 @@ class Podem(Search):
         if circuit.failing_output() is not None:
             return []
         if circuit.errors:
-            action, objective = Action.PROPAGATE, self._side_input(self.frontier_gate())
+            action, objective = Action.PROPAGATE, self._side_input(self.frontier()[0])
         elif circuit.values[circuit.fault_node] != X:
             raise Conflict("{} is held at its stuck value", circuit.fault_node)
         elif circuit.first_with_x_path([circuit.fault_node]) is None:

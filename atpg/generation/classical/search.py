@@ -18,8 +18,6 @@ from atpg.simulation.coverage import Status
 NO_ERROR = -1
 """In place of a choice's value: the node is to be 0 or 1, whichever it turns out."""
 
-UNKNOWN_VALUE_REASON = "the search needed an unknown value to be 0 or 1"
-
 
 class Action(StrEnum):
     EXCITE = "excite"
@@ -38,7 +36,10 @@ class Choice(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A test cube, a proof that there is none, or the reason for giving up."""
+    """A test cube, a proof that there is none, or the reason for giving up.
+
+    REDUNDANT means no test under the netlist's constraints; `verdicts` tells it from untestable.
+    """
 
     status: Status
     cube: Cube | None = None
@@ -88,7 +89,7 @@ class Search(ABC):
     def exhausted(self) -> Outcome:
         """Say what it means that every choice has failed."""
         if self._met_unknown:
-            return Outcome(Status.ABORTED, reason=UNKNOWN_VALUE_REASON)
+            return Outcome(Status.ABORTED, reason="the search needed an unknown value to be 0 or 1")
         return Outcome(Status.REDUNDANT)
 
     def run(self, backtrack_limit: int, observer: Observer | None = None) -> Outcome:
@@ -134,8 +135,8 @@ class Search(ABC):
             raise Conflict("nothing can set {}, whose value is unknown", node)
         self.circuit.assign(node, value)
 
-    def frontier_gate(self) -> int:
-        """Return the gate of the D-frontier through which to drive the error next."""
+    def frontier(self) -> list[int]:
+        """Return the D-frontier, from the first gate on that has a way to an output."""
         frontier = self.circuit.d_frontier()
         gate = self.circuit.first_with_x_path(frontier)
         if gate is None and frontier:
@@ -144,7 +145,7 @@ class Search(ABC):
             raise Conflict(
                 "the D-frontier is empty: the error gets no further than {}", self.circuit.errors[-1]
             )
-        return gate
+        return frontier[frontier.index(gate) :]
 
     def step_back(self, node: int, value: int) -> tuple[int, int]:
         """Return an X operand's pin, and 0 or 1 for it, that bring a gate nearer to `value`.
