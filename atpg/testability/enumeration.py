@@ -1,0 +1,99 @@
+"""Exact probabilities, by simulating every combination of the inputs that matter to a fault.
+
+Those are the inputs of the outputs that it can reach. One run serves many faults: it counts through all
+values of a few bits, and gives each input the parity of some of them. If the parities of a fault's inputs are
+linearly independent, the run holds each of their combinations equally often (pseudo-exhaustive testing).
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.faults.sites import line_sites
+from atpg.generation.job import Job
+from atpg.netlist.scan_graph import ScanGraph
+from atpg.simulation.bits import Bits, words_for
+from atpg.testability.estimates import ENUMERATION, Estimates
+
+#: A circuit is enumerated as a whole while its vectors times its faults stay below this.
+_WHOLE_WORK = 1 << 32
+_LARGEST_SUPPORT = 14
+# With so many more bits than inputs, random parities are independent three times in four.
+_SPARE_BITS = 2
+_RUNS = 4
+_BITS_IN_A_WORD = 6
+
+
+@dataclass(frozen=True)
+class _Parities:
+    """Row r gives column c the parity of `r & masks[c]`."""
+
+    masks: Ints
+    count: int
+
+    @property
+    def width(self) -> int:
+        return len(self.masks)
+
+    def words(self, start: int, stop: int) -> Bits:
+        lanes = np.arange(min(64, self.count))[:, None]
+        first_word = Bits.of_rows(np.bitwise_count(lanes & self.masks) & 1, self.width).ones
+        numbers = np.arange(start, min(stop, words_for(self.count)))[:, None]
+        is_inverted = np.bitwise_count(numbers & self.masks >> _BITS_IN_A_WORD) & 1
+        return Bits(np.where(is_inverted, ~first_word, first_word), None, len(lanes) * len(numbers))
+
+
+def enumerate_small_cones(job: Job, estimates: Estimates) -> None:
+    """Settle the faults to which few inputs matter."""
+    if len(estimates.faults) << job.width <= _WHOLE_WORK:
+        if len(estimates.faults):
+            _run(job, estimates, np.arange(len(estimates.faults)), 1 << np.arange(job.width), job.width)
+        return
+    of_node, sites = _supports(job.netlist.derived(ScanGraph)), job.netlist.derived(line_sites)
+    supports = (of_node[sites[fault >> 1].node] for fault in estimates.faults.tolist())
+    waiting = {place: support for place, support in enumerate(supports) if support is not None}
+    for _ in range(_RUNS):
+        if not waiting:
+            break
+        bits = max(map(len, waiting.values())) + _SPARE_BITS
+        masks = (job.random_fractions(job.width) * (1 << bits)).astype(np.int64)
+        is_covered = cache(lambda support, masks=masks: _are_independent(masks[list(support)].tolist()))
+        covered = [place for place, support in waiting.items() if is_covered(support)]
+        _run(job, estimates, np.array(covered, np.int64), masks, bits)
+        for place in covered:
+            del waiting[place]
+
+
+def _run(job: Job, estimates: Estimates, places: Ints, masks: Ints, bits: int) -> None:
+    patterns = _Parities(masks, 1 << bits)
+    counts = job.simulator.detection_counts(patterns, estimates.faults[places], progress=job.progress)
+    estimates.set_exact(places, counts / patterns.count, ENUMERATION)
+
+
+def _supports(graph: ScanGraph) -> list[frozenset[int] | None]:
+    """Return the input columns that matter to a fault at each node, or None where they are too many."""
+    supports: list[frozenset[int] | None] = [frozenset([column]) for column in range(graph.width)]
+
+    def union(nodes: list[int]) -> frozenset[int] | None:
+        columns: frozenset[int] = frozenset()
+        for node in nodes:
+            if (support := supports[node]) is None or len(columns := columns | support) > _LARGEST_SUPPORT:
+                return None
+        return columns
+
+    for node in range(graph.width, len(graph)):
+        supports.append(union(graph.fanin[node]))
+    for node in reversed(range(graph.first_output)):
+        supports[node] = union(graph.readers[node])
+    return supports
+
+
+def _are_independent(vectors: list[int]) -> bool:
+    basis: list[int] = []
+    for vector in vectors:
+        for other in basis:
+            vector = min(vector, vector ^ other)
+        basis.append(vector)
+    return all(basis)

@@ -1,0 +1,77 @@
+"""What is known of each fault's detection probability, and how it was found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from atpg.arrays import Bools, Bytes, Floats, Ints
+from atpg.simulation.coverage import UNDETECTED
+
+CONFIDENCE = 0.95
+
+# Arrays hold a method as its place in this order. The first three are exact.
+METHODS = ("proof", "enumeration", "bdd", "sampling", "conditioned", "bound", "unknown")
+PROOF, ENUMERATION, BDD, SAMPLING, CONDITIONED, BOUND, UNKNOWN = range(len(METHODS))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fault's detection probability. Unless that is exact, `low` and `high` are its 95% interval."""
+
+    fault: str
+    probability: float
+    low: float
+    high: float
+    method: str
+
+
+class Estimates:
+    """Parallel arrays with an entry for each of `faults`, which the stages of a profile fill in."""
+
+    def __init__(self, faults: Ints) -> None:
+        self.faults = faults
+        self.methods: Bytes = np.full(len(faults), UNKNOWN, np.uint8)
+        self.probability, self.low, self.high = (
+            np.zeros(len(faults)),
+            np.zeros(len(faults)),
+            np.ones(len(faults)),
+        )
+        #: What the search said of a fault, if it was asked.
+        self.statuses: Bytes = np.full(len(faults), UNDETECTED, np.uint8)
+        #: How many plain random patterns detected each fault, and how many were tried.
+        self.hits, self.samples = np.zeros(len(faults), np.int64), np.zeros(len(faults), np.int64)
+
+    @property
+    def is_exact(self) -> Bools:
+        return self.methods <= BDD
+
+    @property
+    def has_no_test(self) -> Bools:
+        return np.logical_and(self.is_exact, self.probability == 0)
+
+    def set_exact(self, places: Ints | int, probabilities: Floats | float, method: int) -> None:
+        self.probability[places] = self.low[places] = self.high[places] = probabilities
+        self.methods[places] = method
+
+    def set_sampled(self, places: Ints, hits: Ints, samples: Ints, method: int, scale: float = 1.0) -> None:
+        """`scale` is the probability of the condition under which the samples were drawn.
+
+        A fault without a hit only has its upper limit lowered.
+        """
+        low, high = clopper_pearson(hits, samples)
+        seen = hits > 0
+        self.high[places] = np.where(seen, scale * high, np.minimum(scale * high, self.high[places]))
+        self.probability[places[seen]] = scale * (hits / samples)[seen]
+        self.low[places[seen]] = scale * low[seen]
+        self.methods[places[seen]] = method
+
+
+def clopper_pearson(hits: Ints, samples: Ints) -> tuple[Floats, Floats]:
+    """Return the exact binomial confidence interval."""
+    from scipy.special import betaincinv
+
+    tail = (1 - CONFIDENCE) / 2
+    misses = samples - hits
+    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, tail), 0)
+    high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail), 1)
+    return low, high

@@ -1,0 +1,99 @@
+"""`detectability`: the cheapest method that can settle each fault, with extra care for the rare ones."""
+
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from atpg.arrays import Bools, Bytes, Ints
+from atpg.errors import OptionError, check_choice, check_integer, warn
+from atpg.faults.lists import as_fault_list
+from atpg.generation.job import Job
+from atpg.generation.survey import Survey
+from atpg.generation.verdicts import under_constraints, unless_detected
+from atpg.netlist.model import Netlist
+from atpg.progress import ProgressCallback
+from atpg.simulation.coverage import REDUNDANT
+from atpg.simulation.patterns import is_sequential
+from atpg.testability import sampling, symbolic
+from atpg.testability.enumeration import enumerate_small_cones
+from atpg.testability.estimates import PROOF, Estimates
+from atpg.testability.measured import Detectability
+from atpg.testability.rare import estimate_rare
+
+PROFILE_METHODS = ("auto", "exact", "sampled")
+
+
+def detectability(
+    netlist: Netlist,
+    *,
+    method: str = "auto",
+    samples: int | None = None,
+    faults: Iterable[str] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Detectability:
+    """Return the chance that one uniform random pattern detects each fault, and the predictions from it.
+
+    `"auto"` is exact if that is cheap, `"exact"` works harder and fails rather than sample, and `"sampled"`
+    is exact only for redundant and rare faults. `samples` fixes the number of random patterns, which
+    otherwise grows for the faults that few of them detect.
+    """
+    started = time.perf_counter()
+    check_choice("method", method, PROFILE_METHODS)
+    if samples is not None:
+        check_integer("samples", samples, 1)
+        samples = int(samples)
+    with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
+        check_scanned(netlist)
+        fault_list = as_fault_list(netlist, faults)
+        estimates = _measure(job, fault_list.classes[0], method, samples)
+    options = {"method": method, "samples": samples, "seed": int(seed)}
+    result = Detectability(fault_list, estimates, options, time.perf_counter() - started)
+    if unresolved := result.unresolved:
+        warn(
+            f"no probability was found for {len(unresolved)} of the faults, such as {unresolved[0]}; "
+            "predictions count them as never detected"
+        )
+    return result
+
+
+def check_scanned(netlist: Netlist) -> None:
+    if is_sequential(netlist):
+        raise OptionError(
+            f"the tests of {netlist.name} are sequences, and random testing takes scan patterns; scan every "
+            "flip-flop, or let the others be unknown with --no-unroll"
+        )
+
+
+def search(job: Job, faults: Ints) -> tuple[Bytes, Bools]:
+    """Return each fault's status for the case that it goes undetected, and which no pattern can detect."""
+    survey = Survey(job, faults)
+    survey.run()
+    statuses = under_constraints(job, faults, unless_detected(survey.statuses), chain_test=False)
+    return statuses, survey.statuses == REDUNDANT
+
+
+def _measure(job: Job, faults: Ints, method: str, samples: int | None) -> Estimates:
+    estimates = Estimates(faults)
+    if method != "sampled":
+        enumerate_small_cones(job, estimates)
+    sampling.sample_all(job, estimates, samples)
+    unseen = np.flatnonzero(estimates.probability == 0)
+    estimates.statuses[unseen], has_no_test = search(job, faults[unseen])
+    estimates.set_exact(unseen[has_no_test], 0.0, PROOF)
+    if method != "sampled":
+        symbolic.solve_all(job, estimates, insist=method == "exact")
+    if method == "exact" and not estimates.is_exact.all():
+        raise OptionError(
+            f"the BDDs of {job.netlist.name} are too large for an exact profile: "
+            f"{np.count_nonzero(~estimates.is_exact)} of {len(faults)} faults are left. "
+            "The method auto samples those"
+        )
+    if samples is None:
+        sampling.sample_rare(job, estimates)
+    estimate_rare(job, estimates)
+    if job.netlist.setup is None:  # a BDD may have settled what the search gave up on
+        estimates.statuses[estimates.has_no_test] = REDUNDANT
+    return estimates

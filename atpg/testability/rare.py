@@ -1,0 +1,117 @@
+"""The rare tail, which decides the test length and which plain sampling cannot see.
+
+Each fault with few hits gets the first of these that works:
+
+1. the BDD of its region;
+2. a BDD of its own, simplified by its necessary assignments;
+3. samples drawn from those vectors that meet its necessary assignments, whose share a BDD gives exactly;
+4. the share of the vectors in one test cube, which is a lower bound.
+"""
+
+import contextlib
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.generation.job import Job
+from atpg.simulation.bits import Bits
+from atpg.simulation.coverage import ABORTED
+from atpg.testability.cubes import find_cubes
+from atpg.testability.estimates import BDD, BOUND, CONDITIONED, UNKNOWN, Estimates
+from atpg.testability.functions import TRUE, Functions
+from atpg.testability.prediction import LARGEST_EXPONENT
+from atpg.testability.structure import Structure
+from atpg.testability.symbolic import RegionSolver
+
+_FEW_HITS = 16
+_REGION_LIMIT = 1 << 19
+_REGIONS_WORK = 1 << 24
+_FAULT_LIMIT = 1 << 17
+_FAULTS_WORK = 1 << 25
+_SAMPLE_SIZES = (1 << 11, 1 << 13, 1 << 16)
+_ENOUGH_HITS = 64
+
+
+def estimate_rare(job: Job, estimates: Estimates) -> None:
+    def rare() -> Ints:
+        places = np.flatnonzero(~estimates.is_exact & (estimates.hits < _FEW_HITS))
+        return places[np.argsort(estimates.hits[places], kind="stable")]
+
+    if not len(rare()):
+        return
+    solver = RegionSolver(job, estimates, _REGION_LIMIT)
+    regions = solver.regions(rare())
+    for done, stem in enumerate(sorted(regions, key=lambda stem: estimates.hits[list(regions[stem])].min())):
+        job.progress("Counting rare tests", done, len(regions))
+        if solver.work > _REGIONS_WORK:
+            break
+        solver.solve(stem, regions[stem])
+
+    work, places = 0, rare()
+    for done, place in enumerate(places.tolist()):
+        job.progress("Estimating rare faults", done, len(places))
+        if work > _FAULTS_WORK and estimates.hits[place]:
+            break
+        work += _estimate_alone(job, estimates, place, may_count=work <= _FAULTS_WORK)
+    _bound(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN))
+
+
+def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bool) -> int:
+    """Steps 2 and 3. Returns the work done."""
+    structure = job.netlist.derived(Structure)
+    path = structure.local_path(int(estimates.faults[place]))
+    necessary = structure.necessary(path)
+    fixed = [literal for literal in necessary if literal >> 1 in structure.graph.columns]
+    inner = sorted(literal for literal in necessary.difference(fixed) if not structure.implied(literal))
+    if len(fixed) > LARGEST_EXPONENT:
+        return 0
+    functions = Functions(structure, [], _FAULT_LIMIT)
+    functions.assume(fixed)
+    diagrams, condition, share_of_fixed = functions.diagrams, TRUE, 0.5 ** len(fixed)
+    # If the budget ends early, the condition so far is weaker, but necessary all the same.
+    with contextlib.suppress(OverflowError):
+        for literal in sorted(inner, key=lambda literal: structure.depths[literal >> 1]):
+            condition = diagrams.conjunction(condition, functions.is_true(literal))
+        if may_count:
+            functions.assume(necessary)
+            reached = diagrams.conjunction(condition, functions.reaches_stem(path))
+            tests = diagrams.probability(reached, functions.difference(path.stem))
+            if share_of_fixed * tests > 0 or tests == 0:  # else it is too small for a float
+                estimates.set_exact(place, share_of_fixed * tests, BDD)
+            return functions.work
+
+    share = share_of_fixed * diagrams.probability(condition, TRUE)
+    hits, samples, places = 0, 0, np.array([place])
+    for size in _SAMPLE_SIZES:
+        if hits >= _ENOUGH_HITS or not 0 < share * estimates.samples[place] < _SAMPLE_SIZES[-1]:
+            break
+        patterns = _drawn(job, functions, condition, fixed, size)
+        hits += int(job.simulator.detection_counts(patterns, estimates.faults[places])[0])
+        samples += size
+    if samples and (hits > estimates.hits[place] or not estimates.hits[place]):
+        estimates.set_sampled(places, np.array([hits]), np.array([samples]), CONDITIONED, share)
+    return functions.work + 8 * samples
+
+
+def _drawn(job: Job, functions: Functions, condition: int, fixed: list[int], count: int) -> Bits:
+    """Return patterns that are uniform over the vectors with these input literals that meet the condition."""
+    columns = job.netlist.derived(Structure).graph.columns
+    patterns = job.random_patterns(count)
+    seed = int(job.random_fractions(1)[0] * (1 << 53))
+    drawn = functions.diagrams.draw(condition, len(patterns.ones), len(functions.levels), seed)
+    patterns.ones[:, [columns[node] for node in functions.levels]] = drawn
+    for literal in fixed:
+        patterns.ones[:, columns[literal >> 1]] = 0 if literal & 1 else ~np.uint64(0)
+    return patterns
+
+
+def _bound(job: Job, estimates: Estimates, places: Ints) -> None:
+    """Step 4."""
+    places = places[estimates.statuses[places] != ABORTED]
+    cubes = find_cubes(job, estimates.faults[places])
+    for place in places.tolist():
+        cube = cubes.get(int(estimates.faults[place]))
+        if cube is not None and len(cube) <= LARGEST_EXPONENT:
+            estimates.probability[place] = estimates.low[place] = 0.5 ** len(cube)
+            estimates.high[place] = max(estimates.high[place], estimates.low[place])
+            estimates.methods[place] = BOUND

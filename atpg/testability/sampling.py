@@ -1,0 +1,50 @@
+"""Probabilities by counting detections under uniform random patterns.
+
+No fault is dropped when it is detected. The sample doubles in rounds, and a fault sits out further rounds
+only once its count is large enough for an interval of about 12%.
+"""
+
+import numpy as np
+
+from atpg.arrays import Bools
+from atpg.generation.job import Job
+from atpg.simulation.bits import RandomBits
+from atpg.testability.estimates import SAMPLING, Estimates
+
+_ENOUGH_HITS = 256
+_FIRST_ROUND = 1 << 16
+_LEAST_FIRST_ROUND = 1 << 13
+_MOST_SAMPLES = 1 << 22
+# Work is patterns times faults.
+_FIRST_ROUND_WORK = 1 << 30
+_WORK = 1 << 33
+
+
+def sample_all(job: Job, estimates: Estimates, samples: int | None) -> None:
+    """The first round, for every fault that is not settled. `samples` is its size, if the user chose one."""
+    fitting = _FIRST_ROUND_WORK // max(1, int(np.count_nonzero(~estimates.is_exact)))
+    _round(
+        job, estimates, ~estimates.is_exact, samples or max(_LEAST_FIRST_ROUND, min(_FIRST_ROUND, fitting))
+    )
+
+
+def sample_rare(job: Job, estimates: Estimates) -> None:
+    """Further rounds, for the faults with few hits."""
+    work = 0
+    while (is_wanted := ~estimates.is_exact & (estimates.hits < _ENOUGH_HITS)).any():
+        size = int(estimates.samples[is_wanted].max())
+        work += size * int(np.count_nonzero(is_wanted))
+        if size >= _MOST_SAMPLES or work > _WORK:
+            break
+        _round(job, estimates, is_wanted, size)
+
+
+def _round(job: Job, estimates: Estimates, is_wanted: Bools, size: int) -> None:
+    places = np.flatnonzero(is_wanted)
+    if not len(places):
+        return
+    patterns = RandomBits(size, job.width, job.next_seed())
+    faults = estimates.faults[places]
+    estimates.hits[places] += job.simulator.detection_counts(patterns, faults, progress=job.progress)
+    estimates.samples[places] += size
+    estimates.set_sampled(places, estimates.hits[places], estimates.samples[places], SAMPLING)

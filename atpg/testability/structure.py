@@ -1,0 +1,108 @@
+"""What the wiring alone says of a fault: its path to a stem, the values that it needs, and variable orders.
+
+Nodes and literals are the kernel's (kernel/circuit.hpp), which has only AND and XOR.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from atpg.generation.sat import Graph
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import reached
+from atpg.simulation.primitives import AND
+
+ORDERS = ("nested", "deepest", "file")
+
+_MOST_OUTPUTS_COMPARED = 64
+
+
+class LocalPath(NamedTuple):
+    """A fault flips `stem` exactly when the literals of `true` are 1 and those of `known` are not X."""
+
+    stem: int
+    true: list[int]
+    known: list[int]
+
+
+class Structure:
+    """Get it through `netlist.derived(Structure)`."""
+
+    def __init__(self, netlist: Netlist) -> None:
+        self.graph = graph = netlist.derived(Graph)
+        self.depths: list[int] = []
+        for fanin in graph.fanin:
+            self.depths.append(1 + max((self.depths[literal >> 1] for literal in fanin), default=0))
+        #: The nodes that each node reads, deepest last.
+        self.sources = [
+            sorted((literal >> 1 for literal in fanin), key=self.depths.__getitem__) for fanin in graph.fanin
+        ]
+
+    def cone(self, node: int) -> list[int]:
+        """Return the node and all that it feeds, in order."""
+        return sorted(reached([node], self.graph.readers.__getitem__))
+
+    def local_path(self, fault: int) -> LocalPath:
+        graph = self.graph
+        site, stuck_at = divmod(int(graph.kernel_faults[fault]), 2)
+        node = bisect_right(graph.first_sites, site) - 1
+        pin, fanin = site - graph.first_sites[node], graph.fanin[node]
+        true, known = [(fanin[pin] if pin < len(fanin) else 2 * node) ^ stuck_at], []
+        sides = fanin[:pin] + fanin[pin + 1 :] if pin < len(fanin) else []
+        while True:
+            if graph.operations[node] == AND:
+                true += sides
+            else:
+                known += sides
+            if len(graph.readers[node]) != 1:
+                return LocalPath(node, true, known)
+            source, node = node, graph.readers[node][0]
+            sides = [literal for literal in graph.fanin[node] if literal >> 1 != source]
+
+    def necessary(self, path: LocalPath) -> set[int]:
+        """Return literals that every test makes true.
+
+        They are the path's own, the side inputs of each gate that all paths to an output pass, and whatever
+        follows from those backwards.
+        """
+        graph = self.graph
+        literals, cone = list(path.true), self.cone(path.stem)
+        inside, farthest = set(cone), path.stem
+        for node in cone:
+            if node == farthest != path.stem and graph.operations[node] == AND:
+                literals += [literal for literal in graph.fanin[node] if literal >> 1 not in inside]
+            if node in graph.outputs:
+                break
+            farthest = max([farthest, *graph.readers[node]])
+        return reached(literals, self.implied)
+
+    def implied(self, literal: int) -> list[int]:
+        """Return the literals at a gate's inputs that are all true exactly when this one is, if any."""
+        fanin = self.graph.fanin[literal >> 1]
+        if self.graph.operations[literal >> 1] != AND or (literal & 1 and len(fanin) != 1):
+            return []
+        return [source ^ (literal & 1) for source in fanin]
+
+    def input_order(self, outputs: Iterable[int], order: str) -> list[int]:
+        """Return the input nodes behind these outputs, in one of the `ORDERS`.
+
+        "deepest" walks depth-first from the deepest output. "nested" suits data paths: of the outputs with
+        many inputs it starts at the one with the fewest, which puts shared controls above the bit slices.
+        """
+        roots = sorted(outputs, key=self.depths.__getitem__, reverse=True)
+        if order == "nested":
+            sizes = {root: len(self._inputs_behind([root])) for root in roots[:_MOST_OUTPUTS_COMPARED]}
+            half = max(sizes.values(), default=0) / 2
+            roots = sorted((root for root in sizes if sizes[root] >= half), key=sizes.__getitem__) + roots
+        inputs = self._inputs_behind(roots)
+        return sorted(inputs, key=self.graph.columns.__getitem__) if order == "file" else inputs
+
+    def _inputs_behind(self, roots: list[int]) -> list[int]:
+        """In the order of a depth-first walk that takes the deepest operand first."""
+        met: dict[int, None] = {}
+        pending = roots[::-1]
+        while pending:
+            if (node := pending.pop()) not in met:
+                met[node] = None
+                pending += self.sources[node]
+        return [node for node in met if node in self.graph.columns]

@@ -1,0 +1,92 @@
+"""Exact probabilities from BDDs.
+
+A fault's tests are the vectors under which it flips the stem of its fan-out-free region and that stem is
+observed. So one Boolean difference serves a whole region. Budgets count steps, not seconds, so every machine
+gives the same answer.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.generation.job import Job
+from atpg.testability.estimates import BDD, Estimates
+from atpg.testability.functions import Functions
+from atpg.testability.structure import ORDERS, LocalPath, Structure
+
+_FIRST_LIMIT = 1 << 16
+_GROWTH = 8
+_REGION_LIMIT = 1 << 22
+_WORK = 1 << 26
+_INSISTING = 16
+
+_Region = dict[int, LocalPath]  # by place among the estimates
+
+
+class RegionSolver:
+    """Keeps its diagrams from one region to the next, until they have used up their steps."""
+
+    def __init__(self, job: Job, estimates: Estimates, region_limit: int) -> None:
+        self._structure = job.netlist.derived(Structure)
+        self._estimates = estimates
+        self._region_limit = region_limit
+        self._orders = list(ORDERS)
+        self._functions: Functions | None = None
+        self._limit = _FIRST_LIMIT
+        self.work = 0
+
+    def regions(self, places: Ints) -> dict[int, _Region]:
+        """Group faults by their stem, in the order of the stems."""
+        regions: dict[int, _Region] = defaultdict(dict)
+        for place in places.tolist():
+            path = self._structure.local_path(int(self._estimates.faults[place]))
+            regions[path.stem][place] = path
+        return dict(sorted(regions.items()))
+
+    def solve(self, stem: int, region: _Region) -> bool:
+        """Try each variable order under a growing limit, starting with what served last. Return success."""
+        if self._functions is not None and self._attempt(self._functions, stem, region):
+            return True
+        structure = self._structure
+        outputs = [node for node in structure.cone(stem) if node in structure.graph.outputs]
+        limit = max(_FIRST_LIMIT, self._limit // _GROWTH)
+        while True:
+            for order in self._orders:
+                self._functions = Functions(structure, structure.input_order(outputs, order), limit)
+                if self._attempt(self._functions, stem, region):
+                    self._orders.sort(key=order.__ne__)
+                    self._limit = limit
+                    return True
+            self._functions = None
+            if limit >= self._region_limit:
+                return False
+            limit = min(limit * _GROWTH, self._region_limit)
+
+    def _attempt(self, functions: Functions, stem: int, region: _Region) -> bool:
+        before = functions.work
+        try:
+            observed = functions.difference(stem)
+            for place in list(region):
+                probability = functions.diagrams.probability(functions.reaches_stem(region[place]), observed)
+                self._estimates.set_exact(place, probability, BDD)
+                del region[place]
+        except OverflowError:
+            return False
+        finally:
+            self.work += functions.work - before
+        return True
+
+
+def solve_all(job: Job, estimates: Estimates, *, insist: bool) -> None:
+    """Settle every fault that is left, or stop at the first region that is too large.
+
+    Regions near the inputs come first. They are the hardest, so a hopeless circuit shows early.
+    """
+    effort = _INSISTING if insist else 1
+    solver = RegionSolver(job, estimates, _REGION_LIMIT * effort)
+    regions = solver.regions(np.flatnonzero(~estimates.is_exact))
+    for done, (stem, region) in enumerate(regions.items()):
+        job.progress("Counting tests", done, len(regions))
+        if solver.work > _WORK * effort or not solver.solve(stem, region):
+            break
