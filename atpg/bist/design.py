@@ -1,0 +1,203 @@
+"""The self-test hardware around a circuit, as numbers. Simulation, reseeding and the Verilog all read this.
+
+A circuit with no more input columns than the LFSR has stages is tested *per clock*: input i is stage i, and
+each clock applies one pattern and signs its response.
+
+A wider circuit is tested *per scan* (STUMPS). Cell k is at place `k // chains` of chain `k % chains`, and
+place 0 is next to the scan input. A pattern takes `cycles` clocks. In the first `depth` the chains shift, fed
+by the phase shifter and feeding the signature register; in the last the cells capture. Both registers step at
+every clock.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from atpg.arrays import Ints, Words
+from atpg.bist import gf2
+from atpg.bist.polynomials import degree_of, polynomial_text, times_x
+from atpg.bist.registers import Lfsr, hex_text, step_matrix
+from atpg.errors import OptionError, check_integer
+from atpg.netlist.model import Netlist
+
+DEFAULT_CHAINS = 32
+
+_DRAWS_PER_CHANNEL = 20
+_MOST_CLOCKS_COMPARED = 256
+_STAGES_PER_TAP = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    netlist: Netlist
+    #: In its start state; nothing steps it.
+    lfsr: Lfsr
+    signature_polynomial: int
+    #: 0 for a test per clock.
+    chains: int
+    #: The output columns that the signature leaves out.
+    masked: tuple[int, ...]
+
+    @staticmethod
+    def of(
+        netlist: Netlist, lfsr: Lfsr, signature_polynomial: int, chains: int | None, masked: tuple[int, ...]
+    ) -> "Design":
+        cells = _cell_count(netlist)
+        if chains is None:
+            chains = 0 if len(netlist.input_columns) <= lfsr.width else min(DEFAULT_CHAINS, cells)
+        else:
+            check_integer("chains", chains, 1)
+            if chains > cells:
+                raise OptionError(f"{netlist.name} has {cells} scan cells, too few for {chains} chains")
+        return Design(netlist, lfsr, signature_polynomial, int(chains), masked)
+
+    @property
+    def width(self) -> int:
+        """Of the signature."""
+        return degree_of(self.signature_polynomial)
+
+    @property
+    def cells(self) -> int:
+        return _cell_count(self.netlist)
+
+    @property
+    def depth(self) -> int:
+        """The cells of the longest chain."""
+        return -(-self.cells // self.chains) if self.chains else 0
+
+    @property
+    def chain_lengths(self) -> Ints:
+        return np.bincount(np.arange(self.cells) % self.chains)
+
+    @cached_property
+    def cycles(self) -> int:
+        """Clocks per pattern. A factor in common with a register's period would shorten that period."""
+        periods = self.lfsr.period * ((1 << self.width) - 1)
+        return next(cycles for cycles in count(self.depth + 1) if math.gcd(cycles, periods) == 1)
+
+    @property
+    def draws_without_replacement(self) -> bool:
+        return not self.chains and self.lfsr.width == len(self.netlist.input_columns)
+
+    @property
+    def input_cells(self) -> Ints:
+        return self._cells_of(len(self.netlist.inputs))
+
+    @property
+    def output_cells(self) -> Ints:
+        return self._cells_of(len(self.netlist.outputs))
+
+    @cached_property
+    def phase_shifter(self) -> list[int]:
+        """For each chain, the LFSR's stages whose sum feeds it."""
+        width = self.lfsr.width
+        earlier = gf2.vectors_of(gf2.transposed(step_matrix(self.lfsr), width))
+
+        def one_clock_later(taps: int) -> int:
+            total = 0
+            while taps:
+                total ^= earlier[(taps & -taps).bit_length() - 1]
+                taps &= taps - 1
+            return total
+
+        return _far_apart(self.chains, width, one_clock_later, self.cycles)
+
+    @cached_property
+    def compactor(self) -> list[int]:
+        """For each chain, or each output in a test per clock, the signature's stages that it is added to."""
+        outputs = len(self.netlist.output_columns)
+        if not self.chains and outputs <= self.width:
+            return [1 << output for output in range(outputs)]
+        polynomial = self.signature_polynomial
+        return _far_apart(
+            self.chains or outputs, self.width, lambda taps: times_x(taps, polynomial), self.cycles
+        )
+
+    @cached_property
+    def pattern_step(self) -> Words:
+        """The map from the LFSR's state at the start of one pattern to that at the start of the next."""
+        return gf2.power(step_matrix(self.lfsr), self.cycles)
+
+    @cached_property
+    def input_masks(self) -> Words:
+        """For each input column, the stages at the start of a pattern whose sum it gets."""
+        width = self.lfsr.width
+        if not self.chains:
+            return gf2.matrix_of((1 << column for column in range(len(self.netlist.input_columns))), width)
+        later = gf2.transposed(step_matrix(self.lfsr), width)
+        by_clock = gf2.orbit(gf2.matrix_of(self.phase_shifter, width), later, self.depth)
+        place, chain = np.divmod(self.input_cells, self.chains)
+        return np.take(by_clock, (self.depth - 1 - place) * self.chains + chain, axis=0)
+
+    @cached_property
+    def signature_step(self) -> Words:
+        """The map of one clock of the signature register."""
+        images = (times_x(1 << stage, self.signature_polynomial) for stage in range(self.width))
+        return gf2.matrix_of(images, self.width)
+
+    @cached_property
+    def output_weights(self) -> Words:
+        """For each output column, what a 1 in the last response adds to the signature."""
+        weights = gf2.matrix_of(self.compactor, self.width)
+        if self.chains:
+            place, chain = np.divmod(self.output_cells, self.chains)
+            # The test ends with the last shift, and a cell leaves its chain after the cells behind it.
+            clocks_left = self.depth - (self.chain_lengths[chain] - place)
+            weights = gf2.orbit(weights, self.signature_step, self.depth)[clocks_left * self.chains + chain]
+        weights[list(self.masked)] = 0
+        return weights
+
+    def clocks(self, patterns: int) -> int:
+        """Return how many clocks a test of so many patterns takes."""
+        return patterns * self.cycles + self.depth
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "lfsr_width": self.lfsr.width,
+            "lfsr_polynomial": polynomial_text(self.lfsr.polynomial),
+            "lfsr_form": self.lfsr.form,
+            "lfsr_state": hex_text(self.lfsr.state, self.lfsr.width),
+            "signature_width": self.width,
+            "signature_polynomial": polynomial_text(self.signature_polynomial),
+            "chains": self.chains,
+            "chain_length": self.depth,
+            "clocks_per_pattern": self.cycles,
+            "masked": [self.netlist.output_columns[column] for column in self.masked],
+        }
+
+    def _cells_of(self, ports: int) -> Ints:
+        """An input port and an output port share a cell; a flip-flop is its own."""
+        first_flip_flop = self.cells - len(self.netlist.flip_flops)
+        return np.concatenate([np.arange(ports), np.arange(first_flip_flop, self.cells)])
+
+
+def _cell_count(netlist: Netlist) -> int:
+    return max(len(netlist.inputs), len(netlist.outputs)) + len(netlist.flip_flops)
+
+
+def _far_apart(channels: int, width: int, shifted: Callable[[int], int], clocks: int) -> list[int]:
+    """Return a set of stages for each channel, so that none is another's within so many clocks.
+
+    This is the search of Rajski, Tamarapalli and Tyszer (2000). A register that is too small for it gets the
+    last set drawn.
+    """
+    size = min(max(3, width // _STAGES_PER_TAP), width - 2) | 1
+    generator = np.random.PCG64(0)
+    chosen: list[int] = []
+    taken: set[int] = set()
+    for _ in range(channels):
+        for _ in range(_DRAWS_PER_CHANNEL):
+            stages = np.argsort(np.asarray(generator.random_raw(width)), kind="stable")[:size]
+            phases = [sum(1 << stage for stage in stages.tolist())]
+            for _ in range(min(clocks, _MOST_CLOCKS_COMPARED) - 1):
+                phases.append(shifted(phases[-1]))
+            if taken.isdisjoint(phases):
+                break
+        taken.update(phases)
+        chosen.append(phases[0])
+    return chosen

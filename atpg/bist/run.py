@@ -1,0 +1,169 @@
+"""`run_bist`."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from atpg.arrays import Ints
+from atpg.bist import gf2
+from atpg.bist.antirandom import antirandom_bits
+from atpg.bist.design import Design
+from atpg.bist.polynomials import PolynomialLike, degree_of, register_polynomial
+from atpg.bist.registers import Lfsr, hex_text
+from atpg.bist.reseeding import solve_seeds
+from atpg.bist.result import BistResult, check_has_hardware
+from atpg.bist.signatures import signatures
+from atpg.bist.sources import Followed, LfsrBits, seeded_patterns
+from atpg.bist.unknowns import masked_outputs
+from atpg.bist.weighted import WeightedBits, weight_sets
+from atpg.errors import check_choice, check_integer, warn
+from atpg.faults.lists import FaultList, as_fault_list
+from atpg.generation.api import generate
+from atpg.generation.job import Job
+from atpg.netlist.model import Netlist
+from atpg.progress import ProgressCallback
+from atpg.simulation.bits import BitSource, whole
+from atpg.simulation.coverage import ABORTED, UNDETECTED
+from atpg.simulation.patterns import patterns_of
+from atpg.testability.profiling import check_scanned, detectability, search
+
+GENERATORS = ("lfsr", "weighted", "antirandom")
+DEFAULT_WIDTH = 32
+
+_RESEEDING_WIDTHS = (DEFAULT_WIDTH, 64, 128, 256)
+
+
+def run_bist(
+    netlist: Netlist,
+    length: int,
+    *,
+    width: int | None = None,
+    signature_polynomial: PolynomialLike | None = None,
+    generator: str = "lfsr",
+    lfsr_width: int | None = None,
+    lfsr_polynomial: PolynomialLike | None = None,
+    lfsr_state: int | str | None = None,
+    lfsr_form: str = "galois",
+    chains: int | None = None,
+    reseed: bool = False,
+    top_up: bool = False,
+    predict: bool = True,
+    faults: Iterable[str] | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> BistResult:
+    """Simulate a self-test of `length` patterns, with a signature of `width` bits, for each fault.
+
+    Both registers have 32 stages unless a width or a polynomial is given; for `reseed` the LFSR then grows
+    until every fault has a seed. `top_up` adds stored patterns for all that is left. Without `predict`, no
+    profile is measured, which saves most of the time.
+    """
+    started = time.perf_counter()
+    check_integer("length", length, 1)
+    check_choice("generator", generator, GENERATORS)
+    if reseed:
+        check_has_hardware(generator)
+    length = int(length)
+    if width is None and signature_polynomial is None:
+        width = DEFAULT_WIDTH
+    signing = register_polynomial(width, signature_polynomial)
+    widths: Iterable[int | None] = [lfsr_width]
+    if lfsr_width is None and lfsr_polynomial is None:
+        widths = _RESEEDING_WIDTHS if reseed else [DEFAULT_WIDTH]
+
+    with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
+        check_scanned(netlist)
+        masked = masked_outputs(netlist)
+        fault_list = as_fault_list(netlist, faults)
+        classes = fault_list.classes[0]
+        seeds = None
+        for stages in widths:
+            feedback = register_polynomial(stages, lfsr_polynomial)
+            state = _state_from(int(seed), degree_of(feedback)) if lfsr_state is None else lfsr_state
+            design = Design.of(
+                netlist, Lfsr(polynomial=feedback, state=state, form=lfsr_form), signing, chains, masked
+            )
+            applied = _generated(job, design, generator, length, classes)
+            first_errors = job.simulator.first_detections(applied, classes, job.progress)
+            missed = np.flatnonzero(first_errors < 0)
+            statuses, is_hopeless = np.full(len(classes), UNDETECTED, np.uint8), np.zeros(len(classes), bool)
+            statuses[missed], is_hopeless[missed] = search(job, classes[missed])
+            is_hopeless |= statuses == ABORTED
+            if reseed:
+                seeds, unseeded = solve_seeds(job, design, classes[(first_errors < 0) & ~is_hopeless])
+                if not len(unseeded):
+                    break
+        if generator == "lfsr" and length > design.lfsr.period:
+            warn(f"the LFSR repeats after {design.lfsr.period:,} patterns; a wider one would give {length:,}")
+        if seeds is not None:
+            if len(unseeded) and not top_up:
+                warn(
+                    f"no seed of {design.lfsr.width} bits was found for {len(unseeded)} of the faults; "
+                    "a wider LFSR or top-up patterns would reach them"
+                )
+            seeded = seeded_patterns(design, seeds)
+            first_errors = _continued(job, classes, first_errors, seeded, length)
+            applied = Followed(applied, seeded)
+
+        has_errors = first_errors >= 0
+        good, errors = signatures(design, job.simulator, applied, classes[has_errors], job.progress)
+        signature_errors = np.zeros((len(classes), errors.shape[1]), np.uint64)
+        signature_errors[has_errors] = errors
+        first_detections = np.where(signature_errors.any(axis=1), first_errors, -1)
+
+        stored = None
+        if top_up:
+            left = FaultList(netlist, classes[(first_detections < 0) & ~is_hopeless])
+            stored = generate(netlist, faults=left, seed=seed, threads=threads, progress=progress).patterns
+            first_detections = _continued(job, classes, first_detections, stored.bits, applied.count)
+            first_errors = np.where(has_errors, first_errors, first_detections)
+            applied = Followed(applied, whole(stored.bits))
+    profile = None
+    if predict:
+        profile = detectability(
+            netlist, method="sampled", faults=fault_list, seed=seed, threads=threads, progress=progress
+        )
+
+    options: dict[str, Any] = {"length": length, "width": design.width, "generator": generator}
+    return BistResult(
+        command="bist",
+        options=options | {"reseed": bool(reseed), "top_up": bool(top_up), "seed": int(seed)},
+        patterns=patterns_of(netlist, applied),
+        fault_list=fault_list,
+        first_detections=first_detections,
+        unless_detected=statuses,
+        length=length,
+        signature=hex_text(good, design.width),
+        seeds=None if seeds is None else tuple(seeds),
+        top_up=stored,
+        profile=profile,
+        design=design,
+        first_errors=first_errors,
+        signature_errors=signature_errors,
+        seconds=time.perf_counter() - started,
+    )
+
+
+def _state_from(seed: int, width: int) -> int:
+    """Return a random state that is not 0."""
+    (bits,) = gf2.vectors_of(np.asarray(np.random.PCG64(seed).random_raw((1, width // 64 + 2))))
+    return 1 + bits % ((1 << width) - 1)
+
+
+def _generated(job: Job, design: Design, generator: str, length: int, faults: Ints) -> BitSource:
+    if generator == "weighted":
+        return WeightedBits(weight_sets(job, faults, length), length, job.next_seed())
+    if generator == "antirandom":
+        return antirandom_bits(job.width, length, "cartesian", job.progress)
+    return LfsrBits(design, length)
+
+
+def _continued(job: Job, faults: Ints, first: Ints, patterns: BitSource, offset: int) -> Ints:
+    """Return the first detections after these patterns too, which follow `offset` others."""
+    found = job.simulator.first_detections(patterns, faults[first < 0])
+    later = first.copy()
+    later[first < 0] = np.where(found >= 0, offset + found, -1)
+    return later

@@ -1,0 +1,50 @@
+"""The good signature, and each fault's.
+
+The register is linear. With y for the step of one pattern, a 1 at an output in the k-th response from the end
+adds that output's weight times y^k, and a faulty signature is the good one plus the signature of the errors.
+The kernel sums 512 patterns at a time; Horner's rule joins these spans.
+"""
+
+import numpy as np
+
+from atpg import _kernel
+from atpg.arrays import Ints, Words
+from atpg.bist import gf2
+from atpg.bist.design import Design
+from atpg.progress import ProgressCallback
+from atpg.simulation.bits import BitSource, batches
+from atpg.simulation.simulator import Simulator
+
+_SPAN = 64 * _kernel.SPAN_WORDS
+_FAULT_SPANS_PER_CALL = 1 << 17
+_MOST_SPANS_PER_CALL = 64
+
+
+def signatures(
+    design: Design, simulator: Simulator, patterns: BitSource, faults: Ints, progress: ProgressCallback
+) -> tuple[int, Words]:
+    """Return the good signature, and for each fault what it adds to that."""
+    step = gf2.power(design.signature_step, design.cycles)
+    masks, span_step = _span_masks(design, step), gf2.power(step, _SPAN)
+    sites = simulator.compiled.faults[faults]
+    totals = np.zeros((len(faults) + 1, step.shape[1]), np.uint64)
+    spans = simulator.threads * max(1, min(_FAULT_SPANS_PER_CALL // len(totals), _MOST_SPANS_PER_CALL))
+    for offset, batch in batches(patterns, spans * _kernel.SPAN_WORDS):
+        for span in _kernel.span_signatures(simulator.simulation(batch), sites, masks):
+            totals = gf2.product(totals, span_step) ^ span
+        progress("Computing signatures", offset + batch.count, patterns.count)
+    # The last span counted as full, so step back over the patterns that it lacks.
+    back = [design.signature_polynomial >> 1, *(1 << stage for stage in range(design.width - 1))]
+    undo = gf2.power(gf2.matrix_of(back, design.width), design.cycles * (-patterns.count % _SPAN))
+    totals = gf2.product(totals, undo)
+    return gf2.vectors_of(totals[-1:])[0], totals[:-1]
+
+
+def _span_masks(design: Design, step: Words) -> Words:
+    """Return the masks that kernel/signatures.hpp describes."""
+    width = design.width
+    identity = gf2.power(step, 0)
+    # First for a weight of each single stage; an output's masks are the sum of those at its weight's stages.
+    by_pattern = gf2.orbit(identity, step, _SPAN).reshape(_SPAN, width, -1)[::-1]
+    of_stages = np.array([gf2.transposed(by_pattern[:, stage], width).ravel() for stage in range(width)])
+    return gf2.product(design.output_weights, of_stages).reshape(-1, width, _kernel.SPAN_WORDS)

@@ -1,0 +1,39 @@
+"""Keeps unknown values out of the signature, where a single one would spoil every bit."""
+
+import numpy as np
+
+from atpg.errors import NetlistError, excerpt, warn
+from atpg.netlist.gates import Kind
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import ScanGraph
+
+
+def masked_outputs(netlist: Netlist) -> tuple[int, ...]:
+    """Return the output columns that are always unknown, and refuse a circuit in which others may be.
+
+    Any path counts, even one that a constant shuts, because a fault could open it.
+    """
+    if not np.any(netlist.kinds == Kind.UNKNOWN):
+        return ()
+    graph = netlist.derived(ScanGraph)
+    is_always = [logic.kind is Kind.UNKNOWN for logic in graph.logic]
+    for node, logic in enumerate(graph.logic):
+        if logic.kind in (Kind.BUF, Kind.NOT):
+            is_always[node] = is_always[graph.fanin[node][0]]
+    outputs, names = range(graph.first_output, len(graph)), netlist.output_columns
+    if spoilt := [node for node in outputs if graph.behind_unknown[node] and not is_always[node]]:
+        source = next(node for node in graph.support(spoilt[:1]) if graph.logic[node].kind is Kind.UNKNOWN)
+        net = netlist.nets[graph.nets[source]]
+        raise NetlistError(
+            f"{netlist.name} has no signature: the unknown value of {excerpt(net)} "
+            f"can reach {excerpt(names[spoilt[0] - graph.first_output])}, one of {len(spoilt)} such outputs. "
+            "Drive or scan the source, or leave a port out with --mask"
+        )
+    masked = tuple(column for column, node in enumerate(outputs) if is_always[node])
+    by_user = netlist.setup.constraints.masked if netlist.setup else ()
+    if unasked := [names[column] for column in masked if names[column] not in by_user]:
+        warn(
+            f"the signature leaves out {len(unasked)} of the outputs, such as {excerpt(unasked[0])}, "
+            "because they are always unknown"
+        )
+    return masked
