@@ -1,6 +1,6 @@
 """Fault-list files: one fault name a line, with comments after `#` or on lines that start with `*`.
 
-This also reads the .flt files of Atalanta and HOPE.
+This also reads and writes the .flt files of Atalanta and HOPE, and ITC'99's .fau files.
 """
 
 import re
@@ -12,6 +12,7 @@ from atpg import files
 from atpg.errors import FaultError, StrPath
 from atpg.faults.lists import FaultList
 from atpg.faults.names import FaultNames
+from atpg.formats.fau import FAU_LINE, PinNames, fau_lines
 from atpg.netlist.model import Netlist, check_netlist
 
 _BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
@@ -20,13 +21,12 @@ _BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
 def read_faults(path: StrPath, netlist: Netlist) -> FaultList:
     """Read a list of this netlist's faults. A fault that is listed twice counts once."""
     check_netlist(netlist)
-    names = netlist.derived(FaultNames)
     numbers: dict[int, None] = {}
     for line, text in files.read_lines(path):
         name = _BEFORE_COMMENT.findall(text)[0].strip()
         if name and not name.startswith("*"):
             try:
-                numbers[names.number(name)] = None
+                numbers[_number(netlist, name)] = None
             except FaultError as error:
                 raise FaultError(error.cause, path, line) from None
     if not numbers:
@@ -35,6 +35,25 @@ def read_faults(path: StrPath, netlist: Netlist) -> FaultList:
 
 
 def write_faults(faults: Iterable[str], path: StrPath) -> None:
-    """Write fault names, one a line."""
+    """Write fault names, one a line. The suffixes `.flt` and `.fau` choose the formats of those names."""
+    if files.suffix(path) == ".fau":
+        if not isinstance(faults, FaultList):
+            raise FaultError(
+                "a .fau file lists classes, so it needs a FaultList, as atpg.list_faults returns", path
+            )
+        lines = fau_lines(faults)
+    elif files.suffix(path) == ".flt":
+        lines = (f"{name[:-2]} {name[-2:]}\n" for name in faults)
+    else:
+        lines = (f"{name}\n" for name in faults)
     with files.replacing(path) as stream:
-        stream.writelines(f"{name}\n" for name in faults)
+        stream.writelines(lines)
+
+
+def _number(netlist: Netlist, text: str) -> int:
+    at_pin = FAU_LINE.fullmatch(text)
+    if at_pin and f"{at_pin['gate']}/{at_pin['pin']}" not in netlist.unconstrained.net_numbers:
+        return netlist.derived(PinNames).number(at_pin["gate"], at_pin["pin"], int(at_pin["value"]))
+    return netlist.derived(FaultNames).number(
+        f"{at_pin['gate']}/{at_pin['pin']}/{at_pin['value']}" if at_pin else text
+    )

@@ -1,20 +1,42 @@
 """Reading and writing patterns in whichever format a file is in."""
 
+import re
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from atpg import files
-from atpg.errors import FileError, StrPath
-from atpg.formats.pat import parse_pat, pat_lines
+from atpg.errors import FileError, PatternError, StrPath
+from atpg.formats.pat import atalanta_lines, parse_pat, pat_lines, vector_lines
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.simulation.patterns import Patterns, is_sequential
 
-_WRITERS = {".pat": pat_lines, ".txt": pat_lines}
+_STIL = re.compile(r"(?:\s++|//[^\n]*+|/\*.*?\*/)*+STIL\b", re.DOTALL)
+_FAN = re.compile(r"\s*+[^#*/|][^|\n]*+\||\s*+\|")
+_FOR_TESTERS = (".stil", ".v")
 
 
 def read_patterns(path: StrPath, netlist: Netlist, *, sequential: bool = False) -> Patterns:
-    """Read patterns for this netlist, with their columns in its order. The file may be gzipped."""
+    """Read patterns for this netlist, with their columns in its order.
+
+    The content tells the format, and the file may be gzipped. With `sequential` a row is one clock cycle,
+    as it is anyway for a netlist with partial scan.
+    """
     check_netlist(netlist)
-    return parse_pat(files.read_lines(path), netlist, path, sequential or is_sequential(netlist))
+    sequential = sequential or is_sequential(netlist)
+    blocks = files.read_blocks(path)
+    first = next(blocks, "")
+    if _STIL.match(first):
+        from atpg.formats.stil import parse_stil
+
+        return parse_stil(first + "".join(blocks), netlist, path, sequential)
+    if _FAN.match(first) and "_pattern_" in first:
+        from atpg.formats.fan import parse_fan
+
+        if sequential:
+            raise PatternError("this file holds scan patterns, not sequences of clock cycles", path, 1)
+        return parse_fan(first + "".join(blocks), netlist, path)
+    lines = (line for block in chain([first], blocks) for line in block.removesuffix("\n").split("\n"))
+    return parse_pat(enumerate(lines, 1), netlist, path, sequential)
 
 
 def write_patterns(patterns: Patterns, path: StrPath) -> None:
@@ -23,9 +45,19 @@ def write_patterns(patterns: Patterns, path: StrPath) -> None:
         stream.writelines(lines(patterns))
 
 
-def pattern_writer(path: StrPath) -> Callable[[Patterns], Iterator[str]]:
-    """Return the format that the suffix names. Call it early, to fail before the work."""
-    lines = _WRITERS.get(files.suffix(path) or ".pat")
-    if lines is None:
-        raise FileError(f"cannot write patterns of this kind; end the name in {' or '.join(_WRITERS)}", path)
-    return lines
+def pattern_writer(path: StrPath, netlist: Netlist | None = None) -> Callable[[Patterns], Iterator[str]]:
+    """Return the format that the suffix names. Call it early, with the netlist, to fail before the work."""
+    suffix = files.suffix(path) or ".pat"
+    writers = dict.fromkeys((".pat", ".txt", ".seq"), pat_lines) | {
+        ".test": atalanta_lines,
+        ".vec": vector_lines,
+    }
+    if suffix not in writers:
+        from atpg.formats import fan, stil_writer, testbench, tester
+
+        writers |= {".fan": fan.fan_lines, ".stil": stil_writer.stil_lines, ".v": testbench.testbench_lines}
+        if netlist is not None and suffix in _FOR_TESTERS:
+            tester.check_testable(netlist, sequential=is_sequential(netlist))
+    if suffix not in writers:
+        raise FileError(f"cannot write patterns of this kind; end the name in {', '.join(writers)}", path)
+    return writers[suffix]

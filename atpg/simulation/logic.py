@@ -40,4 +40,6 @@ def simulate(
         responses = SequentialSimulator(netlist, start, threads).responses(applied, present)
     else:
         responses = Simulator(netlist, threads).responses(applied.bits, present)
-    return dataclasses.replace(applied, response_bits=responses, source_lines=None, masks_unknown=False)
+    return dataclasses.replace(
+        applied, response_bits=responses, source_lines=None, masks_unknown=False, shift_mismatches=()
+    )

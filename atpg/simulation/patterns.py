@@ -4,7 +4,7 @@ import dataclasses
 from collections import defaultdict, deque
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -13,6 +13,14 @@ from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.simulation.bits import Bits, BitSource, HeldBits, X, batch_words, batches, whole
+
+
+class ShiftMismatch(NamedTuple):
+    """A file expects a value at a scan output that is not the one which it shifted in."""
+
+    output: str
+    expected: int
+    line: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +42,7 @@ class Patterns(Sequence[str]):
     chain_test: bool = False
     #: Whether a response of X means that the tester does not look, so that no fault shows there.
     masks_unknown: bool = False
+    shift_mismatches: tuple[ShiftMismatch, ...] = ()
     netlist: Netlist | None = None  # which a tester's formats need
 
     def __len__(self) -> int:

@@ -12,7 +12,10 @@ MOST_MISMATCHES_LISTED = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Mismatch:
-    """One expected value that the circuit does not give. Patterns count from 1, as in a pattern file."""
+    """One expected value that the circuit does not give. Patterns count from 1, as in a pattern file.
+
+    Pattern 0 is the chain test.
+    """
 
     pattern: int
     output: str
@@ -35,7 +38,10 @@ def check_responses(patterns: Patterns, expected: Bits, actual: Bits) -> Respons
     wrong_rows = np.flatnonzero(
         Bits(np.bitwise_or.reduce(wrong, axis=1)[:, None], None, expected.count).rows()
     )
-    mismatches: list[Mismatch] = []
+    mismatches = [
+        Mismatch(pattern=0, output=output, expected=str(value), actual=str(1 - value), line=line)
+        for output, value, line in patterns.shift_mismatches[:MOST_MISMATCHES_LISTED]
+    ]
     for row in wrong_rows.tolist():
         said, real = expected.row(row), actual.row(row)
         mismatches += [
@@ -51,7 +57,7 @@ def check_responses(patterns: Patterns, expected: Bits, actual: Bits) -> Respons
         if len(mismatches) == MOST_MISMATCHES_LISTED:
             break
     return ResponseCheck(
-        wrong_responses=len(wrong_rows),
-        wrong_values=int(np.bitwise_count(wrong).sum()),
+        wrong_responses=len(wrong_rows) + bool(patterns.shift_mismatches),
+        wrong_values=int(np.bitwise_count(wrong).sum()) + len(patterns.shift_mismatches),
         mismatches=tuple(mismatches),
     )

@@ -1,0 +1,220 @@
+"""Reads STIL as patterns, by following its cycles through the netlist's own scan chains.
+
+Names of procedures and the file's ScanStructures do not matter. A cycle with the scan enables on shifts. Any
+other cycle that reads outputs or pulses a clock is a capture. Bits that pass a whole chain without a capture
+are a chain test.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from atpg.arrays import Bytes
+from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
+from atpg.formats.stil_syntax import Cycles, Program, Wave
+from atpg.formats.stil_writer import signal_names
+from atpg.formats.tester import Chain, Tester, check_testable, flipped
+from atpg.netlist.model import Netlist
+from atpg.simulation.bits import Bits, X
+from atpg.simulation.patterns import Patterns, ShiftMismatch, columns_of
+
+_CAPTURED = 3  # in a chain, beside 0, 1 and X: what the last capture left there
+_VALUES = {"0": 0, "1": 1, "X": X}
+_IDLE = Wave()
+
+
+def parse_stil(text: str, netlist: Netlist, path: StrPath, sequential: bool) -> Patterns:
+    try:
+        check_testable(netlist, sequential=sequential)
+    except PatternError as error:
+        raise PatternError(error.cause, path) from None
+    program = Program(text, path)
+    reader = _Reader(netlist.derived(Tester), program)
+    for cycles in program.cycles():
+        (reader.add_cycles if sequential else reader.follow)(cycles)
+    if reader.skipped:
+        warn(
+            f"{len(reader.skipped):,} cycles are not graded: they change a held input, read outputs after "
+            "the clock, or capture again without a load. --sequential grades every cycle",
+            path,
+            reader.skipped[0],
+        )
+    inputs, outputs = columns_of(netlist, sequential)
+    return Patterns(
+        inputs,
+        outputs,
+        Bits.of_rows(reader.vectors, len(inputs)),
+        Bits.of_rows(reader.responses, len(outputs)),
+        np.array(reader.lines, np.int64),
+        np.array(sorted({0, *reader.starts} - {len(reader.lines)}), np.int64) if sequential else None,
+        chain_test=bool(reader.contents) and all(content.flushed == {0, 1} for content in reader.contents),
+        masks_unknown=True,
+        shift_mismatches=tuple(reader.mismatches),
+        netlist=netlist,
+    )
+
+
+class _Content:
+    """What a chain holds, last cell first, as the bits that were shifted in for it."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.values: Bytes = np.full(len(chain.cells), X, np.uint8)
+        self.shifts = 0  # since the last capture
+        self.flushed: set[int] = set()
+
+
+class _Reader:
+    def __init__(self, tester: Tester, program: Program) -> None:
+        self.tester = tester
+        self.signals = _match_signals(tester, program)
+        self.contents = [_Content(chain) for chain in tester.chains]
+        self.vectors: list[Bytes] = []
+        self.responses: list[Bytes] = []
+        self.lines: list[int] = []
+        self.starts: list[int] = []
+        self.skipped: list[int] = []
+        self.mismatches: list[ShiftMismatch] = []
+        self.is_open = False  # whether the last pattern has had its outputs read, but no pulse yet
+
+    def wave(self, cycles: Cycles, port: str) -> Wave:
+        """Return the waveform of a port in the first of the cycles."""
+        signal = self.signals.get(port, "")
+        return cycles.waves.get(signal, {}).get(cycles.characters.get(signal, " ")[0], _IDLE)
+
+    def values(self, cycles: Cycles, port: str, *, expected: bool) -> Bytes:
+        signal = self.signals.get(port, "")
+        table = np.full(256, X, np.uint8)
+        for character, wave in cycles.waves.get(signal, {}).items():
+            table[ord(character) % 256] = _VALUES[wave.expects if expected else wave.drives]
+        characters = cycles.characters.get(signal, " ").encode("latin-1", "replace")
+        return np.broadcast_to(table[np.frombuffer(characters, np.uint8)], cycles.repeats)
+
+    def pulses(self, cycles: Cycles) -> dict[str, float]:
+        times = {clock: self.wave(cycles, clock).pulses_at for clock in self.tester.clocks}
+        return {clock: time for clock, time in times.items() if time is not None}
+
+    def is_read_late(self, cycles: Cycles, port: str, pulses: dict[str, float]) -> bool:
+        waves = cycles.waves.get(self.signals.get(port, ""), {}).values()
+        return bool(pulses) and max((wave.expects_at for wave in waves), default=0) > min(pulses.values())
+
+    def follow(self, cycles: Cycles) -> None:
+        tester, pulses = self.tester, self.pulses(cycles)
+        shifts = bool(self.contents) and all(
+            self.wave(cycles, port).drives == str(value) for port, value in tester.shift.items()
+        )
+        held = {**tester.held, **tester.shift} if shifts else tester.held
+        waves = {port: self.wave(cycles, port) for port in held if port in self.signals}
+        is_upset = any(
+            wave.drives == str(1 - held[port]) or (wave.pulses_at is not None and port not in tester.clocks)
+            for port, wave in waves.items()
+        )
+        if shifts and not is_upset:
+            self.is_open = False
+            for content in self.contents:
+                self.shift(cycles, content, pulses)
+            return
+        for cycle in _one_by_one(cycles):
+            self.capture(cycle, pulses, is_upset)
+
+    def shift(self, cycles: Cycles, content: _Content, pulses: dict[str, float]) -> None:
+        chain, length = content.chain, len(content.values)
+        moves = not pulses.keys().isdisjoint(chain.clocks)
+        if moves and not pulses.keys() >= set(chain.clocks):
+            content.values[:] = X
+            return
+        passing = content.values
+        if moves:
+            passing = np.concatenate([passing, self.values(cycles, chain.scan_in, expected=False)])
+        places = np.arange(cycles.repeats) * moves + (
+            moves and self.is_read_late(cycles, chain.scan_out, pulses)
+        )
+        expected = flipped(self.values(cycles, chain.scan_out, expected=True), chain.inverts)
+        places, expected = places[expected != X], expected[expected != X]
+        shown = passing[places]
+        if (is_captured := shown == _CAPTURED).any():
+            cells = places[is_captured] + content.shifts
+            columns = len(self.tester.outputs) + chain.cells[cells]
+            self.responses[-1][columns] = expected[is_captured] ^ chain.inverted[cells]
+        content.flushed.update(shown[shown == expected].tolist())
+        for value in expected[shown == 1 - expected] ^ chain.inverts:
+            self.mismatches.append(ShiftMismatch(chain.scan_out, int(value), cycles.line))
+        content.values = passing[-length:]
+        content.shifts += cycles.repeats * moves
+
+    def capture(self, cycle: Cycles, pulses: dict[str, float], is_upset: bool) -> None:
+        tester = self.tester
+        expected = np.array([_VALUES[self.wave(cycle, port).expects] for port in tester.outputs], np.uint8)
+        is_read, is_loaded = (
+            (expected != X).any(),
+            any((content.values != X).any() for content in self.contents),
+        )
+        is_stale = any(_CAPTURED in content.values for content in self.contents)
+        if is_upset or (is_stale and (pulses or is_read)):
+            self.skipped += [cycle.line] * bool(is_read or is_loaded)
+            for content in self.contents if is_upset or pulses else ():
+                content.values[:] = X
+            self.is_open = False
+            return
+        if not is_read and not (pulses and is_loaded):
+            return
+        late = [self.is_read_late(cycle, port, pulses) for port in tester.outputs]
+        self.skipped += [cycle.line] * bool((expected[late] != X).any())
+        expected[late] = X
+        state = np.full(len(tester.netlist.flip_flops), X, np.uint8)
+        for content in self.contents:
+            state[content.chain.cells] = flipped(content.values, content.chain.inverted)
+        inputs = [_VALUES[self.wave(cycle, port).drives] for port in tester.columns]
+        vector = np.concatenate([inputs, state]).astype(np.uint8)
+        if not (self.is_open and self.contents and np.array_equal(vector, self.vectors[-1])):
+            self.vectors.append(vector)
+            self.responses.append(np.full(len(expected) + len(state), X, np.uint8))
+            self.lines.append(cycle.line)
+        self.responses[-1][np.flatnonzero(expected != X)] = expected[expected != X]
+        self.is_open = not pulses
+        for content in self.contents if pulses else ():
+            content.values[[clock in pulses for clock in content.chain.clocks]] = _CAPTURED
+            content.shifts = 0
+
+    def add_cycles(self, cycles: Cycles) -> None:
+        """Take each cycle that pulses the clocks as one row."""
+        tester, pulses = self.tester, self.pulses(cycles)
+        if cycles.label.startswith("sequence"):
+            self.starts.append(len(self.lines))
+        if pulses and len(pulses) < len(tester.clocks):
+            raise PatternError("sequential grading needs all clocks to pulse together", line=cycles.line)
+        if pulses or not tester.clocks:
+            unknown = np.full(cycles.repeats, X, np.uint8)
+            inputs = [self.values(cycles, port, expected=False) for port in tester.columns]
+            outputs = [
+                unknown
+                if self.is_read_late(cycles, port, pulses)
+                else self.values(cycles, port, expected=True)
+                for port in tester.outputs
+            ]
+            self.vectors += list(np.reshape(inputs, (-1, cycles.repeats)).T)
+            self.responses += list(np.reshape(outputs, (-1, cycles.repeats)).T)
+            self.lines += [cycles.line] * cycles.repeats
+
+
+def _one_by_one(cycles: Cycles) -> Iterator[Cycles]:
+    for cycle in range(cycles.repeats):
+        characters = {signal: used[cycle % len(used)] for signal, used in cycles.characters.items()}
+        yield cycles._replace(repeats=1, characters=characters)
+
+
+def _match_signals(tester: Tester, program: Program) -> dict[str, str]:
+    """Return the file's signal for each port that it has."""
+    ports = {name: port for port, name in signal_names(tester).items()}
+    supplies = {bit for port in tester.design.ports for bit in port.bits} - set(ports.values())
+    signals = {}
+    for signal, line in program.signals.items():
+        port = ports.get(signal) or ports.get(signal.removeprefix("\\").strip())
+        if port is None and signal not in supplies:
+            cause = f"the netlist has no port {excerpt(signal)}{suggestion(signal, ports)}"
+            raise PatternError(cause, program.path, line)
+        if port is not None:
+            signals[port] = signal
+    if missing := [port for port in tester.inputs if port not in signals]:
+        raise PatternError(f"the patterns have no signal for input {excerpt(missing[0])}", program.path, 1)
+    return signals

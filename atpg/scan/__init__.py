@@ -1,0 +1,1 @@
+"""Scan insertion, and test generation for partial scan."""

@@ -1,0 +1,175 @@
+"""Test generation where only some flip-flops are scanned, or none.
+
+A test is a sequence at the ports: it shifts the chains full, runs a window of cycles in which every input is
+free, the scan enable too, and shifts the chains out. All flip-flops share the clock, so the unscanned ones
+run during the load, and the window takes them as unknown. Only sequential simulation makes a fault detected.
+
+Without cycles among the unscanned flip-flops, what a fault first shows at a port or a scanned flip-flop
+depends on a bounded number of cycles. A fault without a test in so many, from any state, has none.
+"""
+
+import dataclasses
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from atpg.arrays import Bytes, Ints
+from atpg.errors import check_choice
+from atpg.faults.equivalence import representatives
+from atpg.faults.lines import constrained_lines, moved, original_lines
+from atpg.faults.lists import as_fault_list
+from atpg.formats.tester import Tester
+from atpg.generation.effort import EFFORTS
+from atpg.generation.engine import Engine
+from atpg.generation.job import Job, OutOfTime
+from atpg.generation.survey import Survey
+from atpg.generation.verdicts import under_constraints
+from atpg.netlist.constraining import functional
+from atpg.netlist.model import Netlist
+from atpg.progress import ProgressCallback
+from atpg.scan.cycles import dependencies, longest_path
+from atpg.scan.time_frames import unroll
+from atpg.simulation.bits import Bits
+from atpg.simulation.coverage import ABORTED, REDUNDANT, UNDETECTED
+from atpg.simulation.patterns import Patterns, sequences_of
+from atpg.simulation.result import Result
+from atpg.simulation.sequential import SequentialSimulator
+
+_FRAMES_WITH_CYCLES = 8
+_WINDOWS = {
+    "fast": (1,),
+    "default": (1, 2),
+    "max": (1, 2, 4),
+}  # as multiples of the frames that a proof takes
+_MOST_NETS_UNROLLED = 3_000_000
+_CONFLICTS = 3_000
+
+
+def generate_sequences(
+    netlist: Netlist,
+    *,
+    effort: str = "default",
+    faults: Iterable[str] | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> Result:
+    """Return sequences for a netlist whose setup unrolls. After Ctrl-C, `stopped` is "interrupt"."""
+    started = time.perf_counter()
+    check_choice("effort", effort, EFFORTS)
+    fault_list = as_fault_list(netlist, faults)
+    deadline = None if time_limit is None else time.monotonic() + time_limit
+    run, stopped = _Run(netlist, fault_list.classes[0], seed, threads, deadline, progress), None
+    try:
+        for number, multiple in enumerate(_WINDOWS[effort]):
+            run.search(multiple * (run.frames or _FRAMES_WITH_CYCLES), effort)
+            if number == 0:
+                run.prove()
+        run.statuses[run.statuses == UNDETECTED] = ABORTED
+    except OutOfTime:
+        stopped = "time limit"
+    except KeyboardInterrupt:
+        stopped = "interrupt"
+    patterns = run.patterns(run.sequences)
+    first, responses = run.simulator.grade(patterns, fault_list.classes[0])
+    return Result(
+        command="generate",
+        options={"effort": effort, "seed": int(seed), "sequential": True, "initial": "x"},
+        patterns=dataclasses.replace(patterns, response_bits=responses),
+        fault_list=fault_list,
+        first_detections=first,
+        unless_detected=run.statuses,
+        stopped=stopped,
+        seconds=time.perf_counter() - started,
+    )
+
+
+class _Run:
+    def __init__(
+        self,
+        netlist: Netlist,
+        classes: Ints,
+        seed: int,
+        threads: int | None,
+        deadline: float | None,
+        progress: ProgressCallback | None,
+    ) -> None:
+        self._netlist = netlist
+        self._classes = classes
+        self._seed, self._threads, self._deadline, self._progress = seed, threads, deadline, progress
+        self._machine = machine = netlist.derived(functional)
+        lines = machine.derived(constrained_lines)[netlist.derived(original_lines)]
+        self._faults = machine.derived(representatives)[moved(classes, lines)]
+        self._scanned = [machine.net_numbers[name] for name in netlist.flip_flops]
+        self._flip_flops = range(len(machine.inputs), len(machine.input_columns))
+        self._is_detected = np.zeros(len(classes), bool)
+        depth = longest_path(dependencies(machine, set(self._flip_flops).difference(self._scanned)))
+        #: How many frames a proof takes, and None where the unscanned flip-flops have a cycle.
+        self.frames = None if depth is None else depth + 1
+        self.simulator = SequentialSimulator(netlist, threads=threads)
+        self.statuses: Bytes = np.full(len(classes), UNDETECTED, np.uint8)
+        self.sequences: list[Bytes] = []
+
+    def search(self, frames: int, effort: str) -> None:
+        """Add sequences for the faults that are left."""
+        left = self._left()
+        frames = max(1, min(frames, _MOST_NETS_UNROLLED // (len(self._machine.nets) + len(left))))
+        if len(left):
+            unrolled, switches = unroll(
+                self._machine, self._faults[left], frames, self._scanned, self._scanned
+            )
+            with self._job(unrolled) as job:
+                engine = Engine(job, switches, EFFORTS[effort])
+                try:
+                    engine.run()
+                finally:
+                    self._keep_useful([self._sequence(row, frames) for row in engine.tests().rows()])
+
+    def prove(self) -> None:
+        """Settle the faults that have no test from any state. With cycles, only one frame is tried."""
+        left, every = self._left(), list(self._flip_flops)
+        fits = self.frames and self.frames * (len(self._machine.nets) + len(left)) <= _MOST_NETS_UNROLLED
+        frames, observed = (self.frames or 1, self._scanned) if fits else (1, every)
+        if len(left):
+            unrolled, switches = unroll(self._machine, self._faults[left], frames, every, observed)
+            with self._job(unrolled) as job:
+                survey = Survey(job, switches, _CONFLICTS)
+                survey.run()
+            hopeless = left[survey.statuses == REDUNDANT]
+            with self._job(self._machine) as job:
+                proved = np.full(len(hopeless), REDUNDANT, np.uint8)
+                self.statuses[hopeless] = under_constraints(
+                    job, self._faults[hopeless], proved, chain_test=False
+                )
+
+    def patterns(self, sequences: list[Bytes]) -> Patterns:
+        rows = Bits.of_rows(np.concatenate(sequences) if sequences else [], len(self._netlist.inputs))
+        return sequences_of(self._netlist, rows, np.cumsum([0, *map(len, sequences)])[:-1])
+
+    def _left(self) -> Ints:
+        return np.flatnonzero(~self._is_detected & (self.statuses == UNDETECTED))
+
+    def _job(self, netlist: Netlist) -> Job:
+        limit = None if self._deadline is None else self._deadline - time.monotonic()
+        return Job(netlist, seed=self._seed, threads=self._threads, time_limit=limit, progress=self._progress)
+
+    def _sequence(self, test: Bytes, frames: int) -> Bytes:
+        tester, scanned = self._netlist.derived(Tester), len(self._scanned)
+        window = test[scanned:].reshape(frames, -1)
+        shifting = window[0].copy()
+        for column, port in enumerate(tester.columns):
+            shifting[column] = {**tester.held, **tester.shift}.get(port, shifting[column])
+        load, unload = (np.tile(shifting, (tester.length, 1)) for _ in range(2))
+        for chain in tester.chains:
+            load[-len(chain.cells) :, tester.columns.index(chain.scan_in)] = chain.shifted_in(test[:scanned])
+        return np.concatenate([load, window, unload])
+
+    def _keep_useful(self, sequences: list[Bytes]) -> None:
+        left, patterns = self._left(), self.patterns(sequences)
+        first, _ = self.simulator.grade(patterns, self._classes[left])
+        assert patterns.sequence_starts is not None
+        useful = np.unique(np.searchsorted(patterns.sequence_starts, first[first >= 0], "right") - 1)
+        self.sequences += [sequences[number] for number in useful.tolist()]
+        self._is_detected[left[first >= 0]] = True

@@ -1,0 +1,66 @@
+"""`atpg scan`."""
+
+import click
+
+from ._netlist import NetlistSource, netlist_argument
+from ._options import json_option
+from ._output import echo, echo_json, echo_table, plural
+from ._results import describe
+
+
+@click.command("scan", short_help="Insert scan chains.")
+@netlist_argument
+@click.option(
+    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="The suffix chooses the format."
+)
+@click.option(
+    "--chains", type=click.IntRange(min=1), default=1, show_default=True, metavar="N", help="How many chains."
+)
+@click.option("--partial", is_flag=True, help="Scan only enough flip-flops to break every cycle.")
+@click.option(
+    "--patterns",
+    type=click.IntRange(min=0),
+    default=100,
+    show_default=True,
+    metavar="N",
+    help="State the test time for so many patterns.",
+)
+@json_option
+def command(
+    source: NetlistSource, output: str, chains: int, partial: bool, patterns: int, as_json: bool
+) -> None:
+    """Put the flip-flops on balanced scan chains, with the library's scan cells or with multiplexers.
+
+    \b
+    Examples:
+      atpg scan counter4 -o scanned.v
+      atpg scan design.v --liberty cells.lib --chains 4 -o scanned.v
+    """
+    from atpg import files, write_netlist
+    from atpg.formats.netlists import netlist_writer
+    from atpg.scan.insertion import insert_scan
+
+    files.check_writable(output, source.files)
+    netlist_writer(output)
+    netlist = source.read()
+    result = insert_scan(netlist, chains=chains, partial=partial)
+    write_netlist(result.netlist, output)
+    if as_json:
+        timing = {"patterns": patterns, "test_cycles": result.test_cycles(patterns)}
+        echo_json(result.to_dict() | timing | {"output": output})
+        return
+    echo(describe(netlist))
+    echo()
+    rows = [(chain.scan_in, chain.scan_out, f"{len(chain.cells):,}") for chain in result.chains]
+    echo_table([("from", "to", "flip-flops"), *rows], "<<>")
+    echo()
+    added = [(result.scan_cells, "scan cell"), (result.multiplexers, "multiplexer")]
+    means = " and ".join(plural(count, noun) for count, noun in added if count)
+    echo(f"Scanned {result.scanned:,} of {plural(netlist.flip_flop_count, 'flip-flop')} with {means}")
+    echo(f"The chains shift while {result.scan_enable} is 1")
+    if partial:
+        echo(f"Test time: each sequence shifts for {plural(2 * result.cycles_per_pattern - 2, 'cycle')}")
+    else:
+        total = f"{result.test_cycles(patterns):,} for {plural(patterns, 'pattern')} and the chain test"
+        echo(f"Test time: {plural(result.cycles_per_pattern, 'cycle')} a pattern; {total}")
+    echo(f"Wrote {output}")
