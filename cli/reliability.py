@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -28,6 +29,9 @@ _ROWS_SHOWN = 30
 )
 @click.option("--goal", type=float, metavar="R", help="Find the test coverage that the reliability R needs.")
 @click.option(
+    "--netlist", metavar="NETLIST", help="With --goal, also find the self-test length for this unit."
+)
+@click.option(
     "--spares", metavar="BLOCK", help="The spares block that --goal is about, if there are several."
 )
 @click.option(
@@ -48,6 +52,7 @@ def command(
     importance: bool,
     cuts: int | None,
     goal: float | None,
+    netlist: str | None,
     spares: str | None,
     availability_only: bool,
     memory: int | None,
@@ -58,14 +63,21 @@ def command(
     \b
     Examples:
       atpg reliability system.toml --time 10000 --threshold 0.95
-      atpg reliability system.toml --time 10000 --goal 0.99
+      atpg reliability system.toml --time 10000 --goal 0.95 --netlist cpu.bench
       atpg reliability tree.xml --importance --cuts 2
     """
-    from atpg import reliability
+    from atpg import circuits, read_netlist, reliability
 
-    if spares is not None and goal is None:
-        raise click.UsageError("--spares goes with --goal")
+    if goal is None and (spares is not None or netlist is not None):
+        raise click.UsageError("--spares and --netlist go with --goal")
     model = reliability.read_model(path, top=top)
+    unit = need = None
+    if netlist is not None:
+        unit = (
+            read_netlist(netlist)
+            if Path(netlist).suffix or Path(netlist).exists()
+            else circuits.load(netlist)
+        )
     try:
         with progress_bar() as progress:
             analysis = reliability.analyze(
@@ -78,7 +90,12 @@ def command(
                 memory=memory,
                 progress=progress,
             )
-        need = None if goal is None else reliability.coverage_needed(model, goal, time, spares=spares)
+            if goal is not None and unit is not None:
+                need = reliability.self_test_needed(
+                    model, goal, time, profile=unit, spares=spares, progress=progress
+                )
+            elif goal is not None:
+                need = reliability.coverage_needed(model, goal, time, spares=spares)
     except Error as error:
         raise type(error)(error.cause, error.path or path, error.line) from None
     if as_json:

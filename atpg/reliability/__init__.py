@@ -12,7 +12,7 @@ from ._defects import defect_density, initial_decay_rate, seeding_estimate, two_
 from ._design import crossover_time, rate_budget, unit_reliability_needed, units_needed
 from ._failure_file import read_failures
 from ._growth import Failures, Growth, GrowthFit, GrowthModel, fit_growth
-from ._inverse import CoverageNeed, coverage_needed, unreliability_by_coverage
+from ._inverse import CoverageNeed, coverage_needed, self_test_needed, unreliability_by_coverage
 from ._lifetimes import arrhenius
 from ._markov import Markov
 from ._model_file import read_model
@@ -64,6 +64,7 @@ __all__ = [
     "read_failures",
     "read_model",
     "seeding_estimate",
+    "self_test_needed",
     "two_team_estimate",
     "unit_reliability_needed",
     "units_needed",

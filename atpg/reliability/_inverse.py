@@ -1,12 +1,15 @@
 """From a system's goal back to the coverage of its spares, and to the length of the self-test."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from atpg.errors import excerpt, suggestion
+from atpg.progress import ProgressCallback
 
 from . import _checks as check
 from ._block import Block
@@ -16,10 +19,14 @@ from ._design import excess
 from ._numerics import root
 from ._spares import Spares
 
+if TYPE_CHECKING:
+    from atpg.netlist.model import Netlist
+    from atpg.testability.prediction import Profile
+
 
 @dataclass(frozen=True, kw_only=True)
 class CoverageNeed:
-    """What a goal asks of a spares block's test. If no test can reach it, the needs are None.
+    """What a goal asks of a spares block's test. What no test can give is None.
 
     `best_reliability` is what a perfect test gives, and `statement` is the answer in words.
     """
@@ -46,7 +53,7 @@ def coverage_needed(
         return excess(_varied(model, target, diagnostic), goal, time)
 
     best = _varied(model, target, 1).reliability(time)
-    aim = f"a reliability of {goal!r}" + ("" if time is None else f" at {time:g} h")
+    aim = f"a reliability of {goal!r}" + ("" if time is None else f" at {time:,.12g} h")
     if above(1) < 0:
         statement = (
             f"No test can reach {aim}: even if that of {target._label()} detected every fault, the "
@@ -64,6 +71,48 @@ def coverage_needed(
     return CoverageNeed(
         reachable=True, diagnostic=diagnostic, recovery=recovery, best_reliability=best, statement=statement
     )
+
+
+def self_test_needed(
+    model: Block,
+    goal: float,
+    time: float | None = None,
+    *,
+    profile: "Netlist | Profile",
+    spares: Spares | str | None = None,
+    progress: ProgressCallback | None = None,
+) -> CoverageNeed:
+    """Like `coverage_needed`, and also the `length` of the random self-test that is expected to give it.
+
+    `profile` is the unit's netlist, or its `atpg.detectability`; of either, the uncollapsed test coverage is
+    predicted. A typed-in profile is taken as it is.
+    """
+    from atpg.netlist.model import Netlist
+    from atpg.testability.measured import Detectability
+    from atpg.testability.prediction import Profile
+    from atpg.testability.profiling import detectability
+
+    if not isinstance(profile, Netlist | Profile):
+        raise ModelError(f"profile must be a netlist or its detectability, not {check.shown(profile)}")
+    need = coverage_needed(model, goal, time, spares=spares)
+    if need.diagnostic is None:
+        return need
+    if isinstance(profile, Netlist):
+        profile = detectability(profile, progress=progress)
+    source = "the given profile"
+    if isinstance(profile, Detectability):
+        source = f"the {profile.method} profile of {profile.netlist.name}"
+        profile = profile.profile(collapsed=False, measure="test")
+    length = profile.length_for(need.diagnostic)
+    if length is None:
+        limit = f"by {source}, random patterns approach a coverage of only {profile.max_coverage:.9g}"
+        statement = f"{need.statement} No self-test can reach that: {limit}."
+        return dataclasses.replace(need, reachable=False, statement=statement)
+    statement = (
+        f"{need.statement} By {source}, {length:,} random patterns are expected to do so. One sequence "
+        "varies, and its signature may alias, so confirm it with bist."
+    )
+    return dataclasses.replace(need, length=length, statement=statement)
 
 
 def unreliability_by_coverage(

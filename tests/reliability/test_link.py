@@ -3,6 +3,8 @@
 import itertools
 import json
 import math
+import re
+import runpy
 
 import numpy as np
 import pytest
@@ -10,6 +12,9 @@ import pytest
 import atpg
 from atpg import circuits
 from atpg import reliability as r
+from atpg.bist import run_bist
+from atpg.testability.prediction import Profile
+from support.outside import CHECKOUT
 
 MODEL = """
 [block.cpu]
@@ -142,3 +147,43 @@ def test_crossing_designs():
     assert r.crossover_time(steady, wearing) == pytest.approx(100)
     assert r.crossover_time(steady, r.Parallel(steady, count=2)) is None
     assert r.crossover_time(r.Series(steady, count=2), r.Unit(rate=2e-4)) is None
+
+
+def test_coverage_from_a_self_test_counts_aliasing(tmp_path):
+    (tmp_path / "m.toml").write_text(MODEL)
+    result = run_bist(circuits.load("alu8"), 200, width=3)
+    (tmp_path / "test.json").write_text(json.dumps(result.to_dict()))
+    assert result.uncollapsed.aliased > 0
+    assert r.RecoveryCoverage(result).diagnostic == result.uncollapsed.test_coverage
+    model = r.read_model(tmp_path / "m.toml")
+    assert model.reliability(1000) == pytest.approx(spared(0.999 * result.uncollapsed.test_coverage))
+
+
+@pytest.mark.parametrize("name", ["c17", "schneider"])
+def test_the_self_test_length_against_enumeration(run, tmp_path, name):
+    netlist = circuits.load(name)
+    patterns = np.array(list(itertools.product([0, 1], repeat=len(netlist.inputs))))
+    good = atpg.simulate(netlist, patterns).outputs
+    faults = atpg.list_faults(netlist, collapse="none")
+    chances = np.array(
+        [(atpg.simulate(netlist, patterns, faults=[f]).outputs != good).any(1).mean() for f in faults]
+    )
+    expected = next(n for n in itertools.count() if 1 - ((1 - chances[chances > 0]) ** n).mean() >= 0.99)
+
+    (tmp_path / "m.toml").write_text(MODEL.replace('"test.json"', "0.5"))
+    options = ["--time", 1000, "--goal", spared(0.99 * 0.999), "--netlist", name, "--json"]
+    assert json.loads(run("reliability", "m.toml", *options).stdout)["goal"]["length"] == expected
+
+
+def test_a_goal_beyond_the_profile():
+    pair = r.Spares(r.Unit(rate=1e-4), count=2)
+    need = r.self_test_needed(pair, spared(0.9), 1000, profile=Profile([0.5, 0.1, 0]))
+    assert (need.reachable, need.length, need.diagnostic) == (False, None, pytest.approx(0.9))
+    assert "No self-test can reach that" in need.statement
+
+
+def test_the_script_from_a_netlist_to_a_system(capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["script"])
+    runpy.run_path(str(CHECKOUT / "examples" / "netlist_to_reliability.py"))
+    figures = [float(each) for each in re.findall(r"detect [\d.]+: R = ([\d.]+)", capsys.readouterr().out)]
+    assert figures[0] < 0.999 <= figures[-1]
