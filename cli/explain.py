@@ -1,5 +1,6 @@
 """`atpg explain`."""
 
+import sys
 from collections.abc import Mapping
 from decimal import Decimal
 from itertools import islice
@@ -85,6 +86,7 @@ def command(
     for path in outputs:
         explanation.write(path)
     if as_json:
+        sys.set_int_max_str_digits(0)  # the number of tests can have thousands of digits
         echo_json(explanation.to_dict())
         return
     echo(f"{explanation.fault} in {explanation.netlist.name}, by {_METHODS[algorithm]}\n")
@@ -118,7 +120,6 @@ def _echo_expressions(explanation: "Explanation", count: int) -> None:
     rows = [(excited, explanation.excitation), ("df/dh", explanation.difference)]
     rows.append((f"tests = {excited} df/dh", explanation.tests))
     echo_table([(f"  {name}", "=", text) for name, text in rows], "><<")
-    # Python refuses to print a whole number of thousands of digits.
     shown = f"{count:,}" if count < _LONGEST_COUNT else f"About {Decimal(count):.5e}"
     echo(f"{shown} of the 2^{width} vectors {'is a test' if count == 1 else 'are tests'}\n")
 

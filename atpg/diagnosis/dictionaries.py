@@ -5,13 +5,14 @@ patterns fail. Only a signature of each entry is kept, and an entry is simulated
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from atpg.arrays import Ints, Words
+from atpg.diagnosis.ranking import diagnose
 from atpg.diagnosis.signatures import failure_rows, labels_of, members_of, signatures_of
 from atpg.errors import StrPath
 from atpg.faults.lists import FaultList, as_fault_list
@@ -84,10 +85,9 @@ class FaultDictionary:
 
     def look_up(self, entry: Entry | Iterable[int]) -> FaultList:
         """Return the faults with exactly this entry; for pass/fail, the failing patterns will do."""
-        from atpg.diagnosis.ranking import diagnose
-
         failing = list(entry) if self.pass_fail else entry
-        diagnosis = diagnose(self.netlist, self.patterns, failing, faults=self.fault_list, limit=1)
+        unmasked = replace(self.patterns, response_bits=None)
+        diagnosis = diagnose(self.netlist, unmasked, failing, faults=self.fault_list, limit=1)
         if diagnosis.verdict == "explained":
             return diagnosis.candidates[0].faults
         return self.undetected if diagnosis.verdict == "passed" else self.fault_list[:0]

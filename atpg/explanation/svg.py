@@ -36,6 +36,7 @@ _OUTLINES = {
     "FAULT": _FAULT,
 }
 _WITHOUT_BUBBLE = {"NAND": "AND", "NOR": "OR", "XNOR": "XOR", "NOT": "BUF"}
+_ORDER_MATTERS = ("MUX", "LUT")
 
 _Slot = tuple[int, int]
 """A node and a column: the node itself in its own column, and its wire in a later one."""
@@ -50,7 +51,10 @@ def svg_of(cone: Cone) -> str:
     wires, gates = [], []
     for place, node in enumerate(nodes):
         x, y = left[columns[place]], heights[place, columns[place]]
-        for pin, source in enumerate(node.operands):
+        operands = list(node.operands)
+        if node.kind not in _ORDER_MATTERS:
+            operands.sort(key=lambda source: y if source is None else heights[source, columns[place] - 1])
+        for pin, source in enumerate(operands):
             end = y + 28 * ((pin + 0.5) / len(node.operands) - 0.5)
             if source is None:
                 wires.append(f'<path d="M{x - 14:.0f},{end:.0f} h18" stroke="{_IDLE}" stroke-dasharray="2"/>')

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from atpg.errors import PatternError
 from atpg.faults.lists import as_fault_list
 from atpg.faults.names import FaultNames
@@ -17,7 +19,7 @@ def critical_nodes(netlist: Netlist, vector: str | Sequence[int]) -> dict[str, i
     Tracing back from the outputs alone would be wrong at a stem whose branches meet again. So this takes
     the fault simulator's way: it traces inside fan-out-free regions, and simulates each stem inverted.
     """
-    if not isinstance(vector, str) and any(isinstance(bit, str) for bit in vector):
+    if not isinstance(vector, str) and np.ndim(vector) != 1:
         raise PatternError("give one vector, such as '0110' or [0, 1, 1, 0]")
     patterns = as_patterns(netlist, [vector] if isinstance(vector, str) else [list(vector)])
     faults = as_fault_list(netlist, None).numbers

@@ -83,3 +83,11 @@ def test_a_run_that_is_cut_short_keeps_what_it_has(algorithm):
     detected = job.simulator.first_detections(engine.tests(), faults) >= 0
     assert engine.tests().count == 1
     assert np.array_equal(detected, engine.statuses() == STATUSES.index("detected"))
+
+
+def test_the_state_table_of_the_worked_examples(tmp_path):
+    table = {1: ("2 1", "3 0"), 2: ("2 1", "4 0"), 3: ("1 0", "4 0"), 4: ("3 1", "3 0")}
+    rows = [f"{x} {state} {row[x]}\n" for state, row in table.items() for x in (0, 1)]
+    (tmp_path / "table.kiss2").write_text(".i 1\n.o 1\n.r 1\n" + "".join(rows))
+    machine = atpg.read_netlist(tmp_path / "table.kiss2")
+    assert atpg.simulate(machine, ["0", "1", "0"], sequential=True, initial=0).responses == ["1", "0", "1"]
