@@ -25,7 +25,7 @@ _METHOD_PHRASES = {
     "bdd": "by BDD",
     "sampling": "by sampling",
     "conditioned": "by conditioned sampling",
-    "bound": "at a lower bound",
+    "weighted": "by weighted sampling",
     "unknown": "unresolved",
 }
 
@@ -208,8 +208,8 @@ def _echo_predictions(document: dict[str, Any]) -> None:
         echo(f"{length_text(length)} patterns detect all resolved faults with {confidence} confidence")
     else:
         echo(f"{length_text(length)} patterns detect every testable fault with {confidence} confidence")
-    if "bound" in document.get("methods", {}):
-        echo("Faults at a lower bound may be far easier than that, so lengths may be too long")
+    if "weighted" in document.get("methods", {}):
+        echo("Weighted sampling can miss most of a fault's tests, so lengths may be too long")
 
 
 def _target_line(document: dict[str, Any]) -> str:

@@ -1,7 +1,7 @@
 """The self-test hardware around a circuit, as numbers. Simulation, reseeding and the Verilog all read this.
 
-A circuit with no more input columns than the LFSR has stages is tested *per clock*: input i is stage i, and
-each clock applies one pattern and signs its response.
+A circuit with no more input columns than the LFSR has stages is tested *per clock*: each clock applies one
+pattern and signs its response. With just as many, input i is stage i; with fewer, a phase shifter feeds them.
 
 A wider circuit is tested *per scan* (STUMPS). Cell k is at place `k // chains` of chain `k % chains`, and
 place 0 is next to the scan input. A pattern takes `cycles` clocks. In the first `depth` the chains shift, fed
@@ -94,8 +94,10 @@ class Design:
 
     @cached_property
     def phase_shifter(self) -> list[int]:
-        """For each chain, the LFSR's stages whose sum feeds it."""
+        """For each chain, or each input in a test per clock, the LFSR's stages whose sum feeds it."""
         width = self.lfsr.width
+        if self.draws_without_replacement:
+            return [1 << stage for stage in range(width)]
         earlier = gf2.vectors_of(gf2.transposed(step_matrix(self.lfsr), width))
 
         def one_clock_later(taps: int) -> int:
@@ -105,7 +107,8 @@ class Design:
                 taps &= taps - 1
             return total
 
-        return _far_apart(self.chains, width, one_clock_later, self.cycles)
+        channels = self.chains or len(self.netlist.input_columns)
+        return _far_apart(channels, width, one_clock_later, max(self.cycles, width))
 
     @cached_property
     def compactor(self) -> list[int]:
@@ -128,11 +131,13 @@ class Design:
         """For each input column, the stages at the start of a pattern whose sum it gets."""
         width = self.lfsr.width
         if not self.chains:
-            return gf2.matrix_of((1 << column for column in range(len(self.netlist.input_columns))), width)
+            return gf2.matrix_of(self.phase_shifter, width)
         later = gf2.transposed(step_matrix(self.lfsr), width)
         by_clock = gf2.orbit(gf2.matrix_of(self.phase_shifter, width), later, self.depth)
         place, chain = np.divmod(self.input_cells, self.chains)
-        return np.take(by_clock, (self.depth - 1 - place) * self.chains + chain, axis=0)
+        clocks: Ints = self.depth - 1 - place
+        rows: Ints = clocks * self.chains + chain
+        return by_clock[rows]
 
     @cached_property
     def signature_step(self) -> Words:
@@ -183,20 +188,22 @@ def _cell_count(netlist: Netlist) -> int:
 def _far_apart(channels: int, width: int, shifted: Callable[[int], int], clocks: int) -> list[int]:
     """Return a set of stages for each channel, so that none is another's within so many clocks.
 
-    This is the search of Rajski, Tamarapalli and Tyszer (2000). A register that is too small for it gets the
-    last set drawn.
+    This is the search of Rajski, Tamarapalli and Tyszer (2000). As far as the stages go round, the sets
+    are also linearly independent. A register that is too small for all this gives up on the distance.
     """
-    size = min(max(3, width // _STAGES_PER_TAP), width - 2) | 1
+    size = min(max(3, width // _STAGES_PER_TAP), width - 2) | 1  # odd and below the width: such sets span all
     generator = np.random.PCG64(0)
     chosen: list[int] = []
     taken: set[int] = set()
-    for _ in range(channels):
-        for _ in range(_DRAWS_PER_CHANNEL):
+    span = gf2.Equations()
+    for channel in range(channels):
+        for draw in count():
             stages = np.argsort(np.asarray(generator.random_raw(width)), kind="stable")[:size]
             phases = [sum(1 << stage for stage in stages.tolist())]
             for _ in range(min(clocks, _MOST_CLOCKS_COMPARED) - 1):
                 phases.append(shifted(phases[-1]))
-            if taken.isdisjoint(phases):
+            is_apart = taken.isdisjoint(phases) or draw >= _DRAWS_PER_CHANNEL
+            if is_apart and (channel >= width or span.add_independent(phases[0])):
                 break
         taken.update(phases)
         chosen.append(phases[0])

@@ -79,6 +79,12 @@ class Equations:
         self._by_pivot = rows
         return True
 
+    def add_independent(self, mask: int) -> bool:
+        """Take in a mask, and return whether it is no sum of the earlier ones."""
+        rank = len(self._by_pivot)
+        self.add([(mask, 0)])
+        return len(self._by_pivot) > rank
+
     def solution(self, free: int) -> int:
         """Return the solution whose undetermined bits are those of `free`."""
         for length, row in sorted(self._by_pivot.items()):

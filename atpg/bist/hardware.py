@@ -62,10 +62,9 @@ endmodule
 """
 
 _PER_CLOCK = """
-  // One pattern a clock, straight from the generator.
+  // One pattern a clock.
   wire [{top_output}:0] observed = response{mask};
-  assign stimulus = lfsr[{top_input}:0];
-  assign ends_pattern = 1'b1;
+{wiring}  assign ends_pattern = 1'b1;
   assign done = pattern == {patterns};
 """
 
@@ -148,12 +147,14 @@ def _test_module(design: Design, length: int, seeds: Sequence[int], signature: s
     netlist, lfsr, patterns = design.netlist, design.lfsr, length + len(seeds)
     inputs, outputs = len(netlist.input_columns), len(netlist.output_columns)
     pattern_bits = patterns.bit_length()
-    ends = {"top_input": inputs - 1, "top_output": outputs - 1, "patterns": f"{pattern_bits}'d{patterns}"}
+    last = f"{pattern_bits}'d{patterns}"
+    ends = {"top_input": inputs - 1, "top_output": outputs - 1, "patterns": last}
     if design.chains:
-        application = _per_scan(design, ends["patterns"])
+        application = _per_scan(design, last)
     else:
         shown = sum(1 << column for column in range(outputs) if column not in design.masked)
-        application = _PER_CLOCK.format(mask=f" & {_number(shown, outputs)}" * bool(design.masked), **ends)
+        mask = f" & {_number(shown, outputs)}" * bool(design.masked)
+        application = _PER_CLOCK.format(mask=mask, wiring=_phase_shifter(design, "stimulus"), **ends)
     loads = "".join(
         f"      {pattern_bits}'d{length - 1 + place}: next_lfsr = {_number(seed, lfsr.width)};\n"
         for place, seed in enumerate(seeds)
@@ -187,7 +188,7 @@ def _test_module(design: Design, length: int, seeds: Sequence[int], signature: s
     )
 
 
-def _per_scan(design: Design, patterns: object) -> str:
+def _per_scan(design: Design, patterns: str) -> str:
     cells, chains, depth = design.cells, design.chains, design.depth
     captured = ["1'b0"] * cells
     for column, cell in enumerate(design.output_cells.tolist()):
@@ -199,7 +200,7 @@ def _per_scan(design: Design, patterns: object) -> str:
         for chain, length in enumerate(design.chain_lengths.tolist())
     ]
     wiring = [
-        *_assignments("scan_in", (_sum("lfsr", exponents_of(stages)) for stages in design.phase_shifter)),
+        _phase_shifter(design, "scan_in"),
         *_assignments("stimulus", (f"cells[{cell}]" for cell in design.input_cells.tolist())),
         *_assignments("captured", captured),
         *_assignments("observed", observed),
@@ -215,6 +216,10 @@ def _per_scan(design: Design, patterns: object) -> str:
         wiring="".join(wiring),
         shifted=f"{{cells[{cells - chains - 1}:0], scan_in}}" if cells > chains else "scan_in",
     )
+
+
+def _phase_shifter(design: Design, fed: str) -> str:
+    return "".join(_assignments(fed, (_sum("lfsr", exponents_of(taps)) for taps in design.phase_shifter)))
 
 
 def _galois_step(register: str, polynomial: int) -> str:

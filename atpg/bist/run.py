@@ -86,6 +86,8 @@ def run_bist(
             design = Design.of(
                 netlist, Lfsr(polynomial=feedback, state=state, form=lfsr_form), signing, chains, masked
             )
+            if lfsr_state is not None:  # text could read differently at another width
+                lfsr_state = design.lfsr.state
             applied = _generated(job, design, generator, length, classes)
             first_errors = job.simulator.first_detections(applied, classes, job.progress)
             missed = np.flatnonzero(first_errors < 0)

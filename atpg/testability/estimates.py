@@ -10,8 +10,8 @@ from atpg.simulation.coverage import UNDETECTED
 CONFIDENCE = 0.95
 
 # Arrays hold a method as its place in this order. The first three are exact.
-METHODS = ("proof", "enumeration", "bdd", "sampling", "conditioned", "bound", "unknown")
-PROOF, ENUMERATION, BDD, SAMPLING, CONDITIONED, BOUND, UNKNOWN = range(len(METHODS))
+METHODS = ("proof", "enumeration", "bdd", "sampling", "conditioned", "weighted", "unknown")
+PROOF, ENUMERATION, BDD, SAMPLING, CONDITIONED, WEIGHTED, UNKNOWN = range(len(METHODS))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Estimates:
 
     @property
     def has_no_test(self) -> Bools:
-        return np.logical_and(self.is_exact, self.probability == 0)
+        is_zero: Bools = self.probability == 0
+        return self.is_exact & is_zero
 
     def set_exact(self, places: Ints | int, probabilities: Floats | float, method: int) -> None:
         self.probability[places] = self.low[places] = self.high[places] = probabilities

@@ -133,9 +133,9 @@ class Profile:
     def length_for_all(
         self, confidence: float | Fraction = DEFAULT_CONFIDENCE, *, replacement: bool = True
     ) -> int | None:
-        """Return a length that detects every testable fault with at least this chance, or None if none does.
+        """Return a length that detects all testable faults with at least this chance, or None.
 
-        It bounds the chance of any escape by their expected number, which holds however tests overlap.
+        The chance of any escape is at most their expected number, however tests overlap.
         """
         return self._length_leaving(float(1 - exact_share("confidence", confidence)), replacement)
 
@@ -147,7 +147,7 @@ class Profile:
         confidence: float | Fraction = DEFAULT_CONFIDENCE,
         replacement: bool = True,
     ) -> dict[str, Any]:
-        """Return what `--json` prints. `histogram` counts the faults from each power of two up to the next."""
+        """Return what `--json` prints. `histogram` counts the faults between powers of two."""
         exponents = np.frexp(self.probabilities)[1] - 1
         is_testable = self.probabilities > 0
         document = self._head() | {

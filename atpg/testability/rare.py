@@ -1,11 +1,12 @@
 """The rare tail, which decides the test length and which plain sampling cannot see.
 
-Each fault with few hits gets the first of these that works:
+Each fault with few hits gets the first of these that works within its budget:
 
 1. the BDD of its region;
 2. a BDD of its own, simplified by its necessary assignments;
 3. samples drawn from those vectors that meet its necessary assignments, whose share a BDD gives exactly;
-4. the share of the vectors in one test cube, which is a lower bound.
+4. the BDD of its region again, with a larger budget;
+5. importance sampling around a test cube.
 """
 
 import contextlib
@@ -17,17 +18,20 @@ from atpg.generation.job import Job
 from atpg.simulation.bits import Bits
 from atpg.simulation.coverage import ABORTED
 from atpg.testability.cubes import find_cubes
-from atpg.testability.estimates import BDD, BOUND, CONDITIONED, UNKNOWN, Estimates
+from atpg.testability.estimates import BDD, CONDITIONED, UNKNOWN, WEIGHTED, Estimates
 from atpg.testability.functions import TRUE, Functions
+from atpg.testability.importance import weighted_estimate
 from atpg.testability.prediction import LARGEST_EXPONENT
 from atpg.testability.structure import Structure
 from atpg.testability.symbolic import RegionSolver
 
-_FEW_HITS = 16
-_REGION_LIMIT = 1 << 19
-_REGIONS_WORK = 1 << 24
+_FEW_HITS = 8
+# Steps for one region, and for all.
+_SMALL_REGIONS = (1 << 16, 1 << 21)
+_LARGE_REGIONS = (1 << 19, 1 << 22)
 _FAULT_LIMIT = 1 << 17
-_FAULTS_WORK = 1 << 25
+_FAULTS_WORK = 1 << 22
+_FOR_THE_UNSEEN = 16
 _SAMPLE_SIZES = (1 << 11, 1 << 13, 1 << 16)
 _ENOUGH_HITS = 64
 
@@ -39,21 +43,26 @@ def estimate_rare(job: Job, estimates: Estimates) -> None:
 
     if not len(rare()):
         return
-    solver = RegionSolver(job, estimates, _REGION_LIMIT)
-    regions = solver.regions(rare())
-    for done, stem in enumerate(sorted(regions, key=lambda stem: estimates.hits[list(regions[stem])].min())):
-        job.progress("Counting rare tests", done, len(regions))
-        if solver.work > _REGIONS_WORK:
-            break
-        solver.solve(stem, regions[stem])
-
+    _solve_regions(job, estimates, rare(), *_SMALL_REGIONS)
     work, places = 0, rare()
     for done, place in enumerate(places.tolist()):
         job.progress("Estimating rare faults", done, len(places))
-        if work > _FAULTS_WORK and estimates.hits[place]:
+        if work > _FAULTS_WORK * (1 if estimates.hits[place] else _FOR_THE_UNSEEN):
             break
         work += _estimate_alone(job, estimates, place, may_count=work <= _FAULTS_WORK)
-    _bound(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN))
+    _solve_regions(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN), *_LARGE_REGIONS)
+    _estimate_by_weights(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN))
+
+
+def _solve_regions(job: Job, estimates: Estimates, places: Ints, region_limit: int, work: int) -> None:
+    """Steps 1 and 4, the regions with the fewest hits first."""
+    solver = RegionSolver(job, estimates, region_limit)
+    regions = solver.regions(places)
+    for done, stem in enumerate(sorted(regions, key=lambda stem: estimates.hits[list(regions[stem])].min())):
+        job.progress("Counting rare tests", done, len(regions))
+        if solver.work > work:
+            break
+        solver.solve(stem, regions[stem])
 
 
 def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bool) -> int:
@@ -61,6 +70,9 @@ def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bo
     structure = job.netlist.derived(Structure)
     path = structure.local_path(int(estimates.faults[place]))
     necessary = structure.necessary(path)
+    if any(literal ^ 1 in necessary for literal in necessary):
+        estimates.set_exact(place, 0.0, BDD)
+        return 0
     fixed = [literal for literal in necessary if literal >> 1 in structure.graph.columns]
     inner = sorted(literal for literal in necessary.difference(fixed) if not structure.implied(literal))
     if len(fixed) > LARGEST_EXPONENT:
@@ -105,13 +117,18 @@ def _drawn(job: Job, functions: Functions, condition: int, fixed: list[int], cou
     return patterns
 
 
-def _bound(job: Job, estimates: Estimates, places: Ints) -> None:
-    """Step 4."""
+def _estimate_by_weights(job: Job, estimates: Estimates, places: Ints) -> None:
+    """Step 5."""
+    structure = job.netlist.derived(Structure)
     places = places[estimates.statuses[places] != ABORTED]
     cubes = find_cubes(job, estimates.faults[places])
-    for place in places.tolist():
-        cube = cubes.get(int(estimates.faults[place]))
-        if cube is not None and len(cube) <= LARGEST_EXPONENT:
-            estimates.probability[place] = estimates.low[place] = 0.5 ** len(cube)
-            estimates.high[place] = max(estimates.high[place], estimates.low[place])
-            estimates.methods[place] = BOUND
+    for done, place in enumerate(places.tolist()):
+        job.progress("Weighting rare faults", done, len(places))
+        fault = int(estimates.faults[place])
+        if fault in cubes and len(cubes[fault]) <= LARGEST_EXPONENT:
+            inputs = structure.input_order(structure.cone(structure.local_path(fault).stem), "file")
+            columns = np.array([structure.graph.columns[node] for node in inputs])
+            probability, estimates.low[place] = weighted_estimate(job, fault, cubes[fault], columns)
+            estimates.probability[place] = probability
+            estimates.high[place] = max(estimates.high[place], probability)
+            estimates.methods[place] = WEIGHTED

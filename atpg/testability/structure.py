@@ -14,7 +14,7 @@ from atpg.simulation.primitives import AND
 
 ORDERS = ("nested", "deepest", "file")
 
-_MOST_OUTPUTS_COMPARED = 64
+_MOST_OUTPUTS_COMPARED = 24
 
 
 class LocalPath(NamedTuple):

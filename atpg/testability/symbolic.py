@@ -6,6 +6,7 @@ gives the same answer.
 """
 
 from collections import defaultdict
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,8 +19,11 @@ from atpg.testability.structure import ORDERS, LocalPath, Structure
 _FIRST_LIMIT = 1 << 16
 _GROWTH = 8
 _REGION_LIMIT = 1 << 22
-_WORK = 1 << 26
-_INSISTING = 16
+_WORK = 1 << 25
+# Unless asked to insist, circuits with more regions than this are left to sampling.
+_MOST_REGIONS = 600
+_WORK_AT_FIRST = 1 / 4
+_INSISTING = 32
 
 _Region = dict[int, LocalPath]  # by place among the estimates
 
@@ -51,9 +55,10 @@ class RegionSolver:
         structure = self._structure
         outputs = [node for node in structure.cone(stem) if node in structure.graph.outputs]
         limit = max(_FIRST_LIMIT, self._limit // _GROWTH)
+        inputs_in = cache(partial(structure.input_order, outputs))
         while True:
             for order in self._orders:
-                self._functions = Functions(structure, structure.input_order(outputs, order), limit)
+                self._functions = Functions(structure, inputs_in(order), limit)
                 if self._attempt(self._functions, stem, region):
                     self._orders.sort(key=order.__ne__)
                     self._limit = limit
@@ -79,14 +84,16 @@ class RegionSolver:
 
 
 def solve_all(job: Job, estimates: Estimates, *, insist: bool) -> None:
-    """Settle every fault that is left, or stop at the first region that is too large.
+    """Settle every fault that is left. Stop at a region that is too large, or when work outruns progress.
 
     Regions near the inputs come first. They are the hardest, so a hopeless circuit shows early.
     """
-    effort = _INSISTING if insist else 1
-    solver = RegionSolver(job, estimates, _REGION_LIMIT * effort)
+    solver = RegionSolver(job, estimates, _REGION_LIMIT * (_GROWTH if insist else 1))
     regions = solver.regions(np.flatnonzero(~estimates.is_exact))
+    if len(regions) > _MOST_REGIONS and not insist:
+        return
     for done, (stem, region) in enumerate(regions.items()):
         job.progress("Counting tests", done, len(regions))
-        if solver.work > _WORK * effort or not solver.solve(stem, region):
+        allowed = _WORK * (_INSISTING if insist else min(1, _WORK_AT_FIRST + done / len(regions)))
+        if solver.work > allowed or not solver.solve(stem, region):
             break
