@@ -59,7 +59,7 @@ def run_bist(
 
     Both registers have 32 stages unless a width or a polynomial is given; for `reseed` the LFSR then grows
     until every fault has a seed. `top_up` adds stored patterns for all that is left. Without `predict`, no
-    profile is measured, which saves most of the time.
+    profile is measured, which saves time.
     """
     started = time.perf_counter()
     check_integer("length", length, 1)
