@@ -13,7 +13,15 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from atpg._version import __version__
 
 if TYPE_CHECKING:
+    from atpg.bist.result import BistResult
+    from atpg.bist.run import run_bist
     from atpg.compaction.api import compact
+    from atpg.diagnosis.adaptive import DecisionStep, DecisionTree, decision_tree
+    from atpg.diagnosis.dictionaries import FaultDictionary, fault_dictionary
+    from atpg.diagnosis.distinguishing import Distinction, distinguish
+    from atpg.diagnosis.layers import Layer, LayeredTest, layered_test
+    from atpg.diagnosis.multiple import MultipleCoverage, count_multiple_faults, grade_multiple
+    from atpg.diagnosis.ranking import Candidate, Diagnosis, diagnose
     from atpg.errors import (
         Error,
         FaultError,
@@ -23,26 +31,42 @@ if TYPE_CHECKING:
         OptionError,
         PatternError,
     )
+    from atpg.explanation.api import Explanation, explain
     from atpg.faults.collapsing import RelatedFaults, list_faults, related_faults
     from atpg.faults.lists import FaultList
     from atpg.formats.bench import parse_bench
+    from atpg.formats.failures import read_responses
     from atpg.formats.fault_lists import read_faults, write_faults
     from atpg.formats.netlists import read_netlist, write_netlist
     from atpg.formats.pattern_files import read_patterns
     from atpg.generation.api import Interrupted, generate
     from atpg.grading import grade
     from atpg.netlist.builder import NetlistBuilder
+    from atpg.netlist.chains import ScanChain
     from atpg.netlist.full_scan import full_scan
     from atpg.netlist.model import Netlist
+    from atpg.scan.insertion import ScanResult, insert_scan
     from atpg.simulation.coverage import Coverage, Status
     from atpg.simulation.logic import simulate
     from atpg.simulation.patterns import Patterns
     from atpg.simulation.result import Result
     from atpg.testability.critical import critical_nodes
+    from atpg.testability.estimates import Estimate
+    from atpg.testability.measured import Detectability, SimulatedCoverage
+    from atpg.testability.prediction import Profile
+    from atpg.testability.profiling import detectability
     from atpg.testability.scoap import Scoap, scoap
 
 _HOMES = {
+    "bist.result": ["BistResult"],
+    "bist.run": ["run_bist"],
     "compaction.api": ["compact"],
+    "diagnosis.adaptive": ["DecisionStep", "DecisionTree", "decision_tree"],
+    "diagnosis.dictionaries": ["FaultDictionary", "fault_dictionary"],
+    "diagnosis.distinguishing": ["Distinction", "distinguish"],
+    "diagnosis.layers": ["Layer", "LayeredTest", "layered_test"],
+    "diagnosis.multiple": ["MultipleCoverage", "count_multiple_faults", "grade_multiple"],
+    "diagnosis.ranking": ["Candidate", "Diagnosis", "diagnose"],
     "errors": [
         "Error",
         "FaultError",
@@ -52,56 +76,93 @@ _HOMES = {
         "OptionError",
         "PatternError",
     ],
+    "explanation.api": ["Explanation", "explain"],
     "faults.collapsing": ["RelatedFaults", "list_faults", "related_faults"],
     "faults.lists": ["FaultList"],
     "formats.bench": ["parse_bench"],
+    "formats.failures": ["read_responses"],
     "formats.fault_lists": ["read_faults", "write_faults"],
     "formats.netlists": ["read_netlist", "write_netlist"],
     "formats.pattern_files": ["read_patterns"],
     "generation.api": ["Interrupted", "generate"],
     "grading": ["grade"],
     "netlist.builder": ["NetlistBuilder"],
+    "netlist.chains": ["ScanChain"],
     "netlist.full_scan": ["full_scan"],
     "netlist.model": ["Netlist"],
+    "scan.insertion": ["ScanResult", "insert_scan"],
     "simulation.coverage": ["Coverage", "Status"],
     "simulation.logic": ["simulate"],
     "simulation.patterns": ["Patterns"],
     "simulation.result": ["Result"],
     "testability.critical": ["critical_nodes"],
+    "testability.estimates": ["Estimate"],
+    "testability.measured": ["Detectability", "SimulatedCoverage"],
+    "testability.prediction": ["Profile"],
+    "testability.profiling": ["detectability"],
     "testability.scoap": ["Scoap", "scoap"],
 }
-_PUBLIC_PACKAGES = ["circuits", "reliability"]
+_PUBLIC_PACKAGES = ["bist", "circuits", "reliability"]
 
 __all__ = [
+    "BistResult",
+    "Candidate",
     "Coverage",
+    "DecisionStep",
+    "DecisionTree",
+    "Detectability",
+    "Diagnosis",
+    "Distinction",
     "Error",
+    "Estimate",
+    "Explanation",
+    "FaultDictionary",
     "FaultError",
     "FaultList",
     "FileError",
     "InputWarning",
     "Interrupted",
+    "Layer",
+    "LayeredTest",
+    "MultipleCoverage",
     "Netlist",
     "NetlistBuilder",
     "NetlistError",
     "OptionError",
     "PatternError",
     "Patterns",
+    "Profile",
     "RelatedFaults",
     "Result",
+    "ScanChain",
+    "ScanResult",
     "Scoap",
+    "SimulatedCoverage",
     "Status",
     "__version__",
     "compact",
+    "count_multiple_faults",
     "critical_nodes",
+    "decision_tree",
+    "detectability",
+    "diagnose",
+    "distinguish",
+    "explain",
+    "fault_dictionary",
     "full_scan",
     "generate",
     "grade",
+    "grade_multiple",
+    "insert_scan",
+    "layered_test",
     "list_faults",
     "parse_bench",
     "read_faults",
     "read_netlist",
     "read_patterns",
+    "read_responses",
     "related_faults",
+    "run_bist",
     "scoap",
     "simulate",
     "write_faults",

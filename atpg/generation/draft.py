@@ -15,6 +15,7 @@ DRAFTS_AT_ONCE = 2
 CONFLICTS = 10
 UNLIMITED = 1 << 62
 
+_FAULTS_PER_CALL = 4096
 _MOST_EXPONENT = 30
 _MUTATED_WORDS = 2
 
@@ -47,10 +48,11 @@ class Draft:
     def add(self, faults: Ints, work: int, conflicts: int = CONFLICTS) -> Bools:
         """Try the faults in order until the work is spent. Return which were taken in."""
         taken = np.zeros(len(faults), bool)
-        sites, tried, limit = self._job.sites[faults], 0, self.work + work
+        tried, limit = 0, self.work + work
         while tried < len(faults) and self.work < limit:
             self._job.check_time()
-            outcomes = self._builder.add(sites[tried:], conflicts, min(limit - self.work, WORK_PER_CALL))
+            sites = self._job.sites[faults[tried : tried + _FAULTS_PER_CALL]]
+            outcomes = self._builder.add(sites, conflicts, min(limit - self.work, WORK_PER_CALL))
             taken[tried : tried + len(outcomes)] = outcomes == FOUND
             tried += len(outcomes)
         return taken

@@ -6,22 +6,24 @@ still fits, hardest first, and is then simulated, which drops all that it detect
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
 from atpg.generation.cubes import filled
-from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
+from atpg.generation.draft import DRAFTS_AT_ONCE, UNLIMITED, Draft
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
 from atpg.generation.sat import Formula
 from atpg.simulation.bits import Bits
 
-_RATING_PATTERNS = 1024
+_RATING_PATTERNS = 512
+_RARE = 32
 _WEIGHT_OF_THE_RAREST = 4096
 # How many times further back in the queue a draft puts the faults that are another draft's share.
-_DELAY = 8
+_DELAY = 9
 
 
 class Targets:
@@ -30,8 +32,11 @@ class Targets:
     def __init__(self, job: Job, faults: Ints, tests: Bits) -> None:
         simulator = job.simulator
         # Random patterns rank the easy faults, and the known tests those that no random pattern finds.
-        detections = simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
-        ease = detections + simulator.detection_counts(tests, faults) + job.random_fractions(len(faults))
+        counts = simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
+        is_rare = counts < _RARE
+        counts[is_rare] += simulator.detection_counts(tests, faults[is_rare], _RARE)
+        counts[~is_rare] += _RARE
+        ease = counts + job.random_fractions(len(faults))
         order = np.argsort(ease, kind="stable")
         self.faults: Ints = faults[order]
         self.rarity: Floats = _WEIGHT_OF_THE_RAREST / ease[order]
@@ -44,6 +49,7 @@ class Targets:
 
 @dataclass(frozen=True)
 class _Task:
+    first: int
     places: Ints  # of the faults that still lack detections, in the order in which to try them
     seed: tuple[int, int]
 
@@ -58,41 +64,47 @@ class DynamicCompaction:
         self._detect = detect
         self._seen = {given.row(index).tobytes(): None for index in range(given.count)}
         self._lacking = detect - job.simulator.detection_counts(self._seen_bits(), targets.faults, detect)
-        self._is_under_way = np.zeros(len(targets.faults), bool)
+        self._under_way: set[int] = set()
         self.rows: list[Bytes] = []
 
     def run(self) -> None:
         total = int(self._lacking.sum())
         while self._lacking.any():
             for task, (row, detected) in self._job.pipeline(self._build, self._tasks(), DRAFTS_AT_ONCE):
-                first = int(task.places[0])
-                self._is_under_way[first] = False
+                self._under_way.remove(task.first)
                 if row.tobytes() in self._seen:
-                    self._find_another(first)
+                    self._find_another(task.first)
                 elif self._lacking[task.places[detected]].any():
                     self._keep(row, task.places[detected])
                 self._job.progress("Compacting", total - int(self._lacking.sum()), total)
 
     def _tasks(self) -> Iterator[_Task]:
-        turn = 0
-        while len(places := np.flatnonzero((self._lacking > 0) & ~self._is_under_way)):
+        # Drafts under way together favour different faults, or they would take in the same ones.
+        every = np.arange(len(self._lacking))
+        queues = [
+            np.argsort(every * np.where(every % DRAFTS_AT_ONCE == turn, 1, _DELAY), kind="stable")
+            for turn in range(DRAFTS_AT_ONCE)
+        ]
+        for turn in cycle(range(DRAFTS_AT_ONCE)):
+            places = queues[turn] = queues[turn][self._lacking[queues[turn]] > 0]
             if self._detect > 1:
                 places = places[np.argsort(-self._lacking[places], kind="stable")]
-            # Drafts under way together favour different faults, or they would take in the same ones.
-            turn += 1
-            is_others = (places + turn) % DRAFTS_AT_ONCE > 0
-            places = places[np.argsort(np.arange(len(places)) * (1 + _DELAY * is_others), kind="stable")]
-            task = _Task(np.concatenate([places, np.flatnonzero(self._is_under_way)]), self._job.next_seed())
-            self._is_under_way[places[0]] = True
-            yield task
+            free = [place for place in places[:DRAFTS_AT_ONCE].tolist() if place not in self._under_way]
+            if not free:
+                return
+            self._under_way.add(free[0])
+            yield _Task(free[0], places, self._job.next_seed())
 
     def _build(self, builder: _kernel.PatternBuilder, task: _Task) -> tuple[Bytes, Bools]:
         faults = self._targets.faults[task.places]
         draft = Draft(self._job, builder, self._effort, task.seed)
-        draft.start(self._targets.test(task.places[0]))
+        draft.start(self._targets.test(task.first))
+        draft.add(self._targets.faults[[task.first]], UNLIMITED)
         draft.add(faults, draft.allowance)
         row = draft.finish(faults, self._targets.rarity[task.places])
-        return row, self._job.task_simulator.detects(row, faults)
+        detected = self._job.task_simulator.detects(row, faults)
+        assert detected[task.places == task.first].all(), "a pattern misses the fault that it was made for"
+        return row, detected
 
     def _keep(self, row: Bytes, places: Ints) -> None:
         self.rows.append(row)

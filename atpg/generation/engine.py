@@ -51,10 +51,6 @@ class Engine:
         packing.run()
         self._rows = packing.rows
         if not effort.refinement_work:
-            packed = self.tests()
-            self._rows = [
-                self._rows[index] for index in reverse_order_pass(job.simulator, packed, targets.faults)
-            ]
             return
         self._refinement = refinement = Refinement(job, targets, effort, self._rows)
         for share in (_SHARE_BEFORE_THE_BOUND, 1.0) if effort.bound_work else (1.0,):

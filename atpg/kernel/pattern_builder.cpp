@@ -1,5 +1,4 @@
 #include "pattern_builder.hpp"
-#include "tune.hpp"
 
 #include <stdexcept>
 
@@ -35,11 +34,8 @@ bool PatternBuilder::hold(const Fault& fault) {
 }
 
 Outcome PatternBuilder::add(const Fault& fault, uint32_t conflict_limit) {
-    const uint64_t before = work();
     const Outcome outcome = attempt(fault, true, conflict_limit);
     outcome == Outcome::Found ? commit() : abandon();
-    ++stats[3 + int(outcome)];
-    stats[6 + int(outcome)] += work() - before;
     return outcome;
 }
 
@@ -93,12 +89,9 @@ Outcome PatternBuilder::attempt(const Fault& fault, bool may_search, uint32_t co
     const Node stem = circuit_.stem(fault.node);
     ++steps_;
     if (is_blocked_[stem] || !collect_local_conditions(fault)) return Outcome::Impossible;
-    ++stats[10];
     if (!assume(conditions_)) return Outcome::Impossible;
-    ++stats[11];
     const bool is_open = cone_.build(stem);
     steps_ += cone_.visited();
-    stats[14] += cone_.visited();
     if (!is_open) {
         // If the held values alone close the cone, no other fault of this region need be looked at.
         propagator_.undo(held_size_);
@@ -106,11 +99,9 @@ Outcome PatternBuilder::attempt(const Fault& fault, bool may_search, uint32_t co
         steps_ += cone_.visited();
         return Outcome::Impossible;
     }
-    ++stats[12];
     const uint32_t assumed_size = assignment_.size();
     if (!is_witnessed()) {
         if (!may_search) return Outcome::Impossible;
-        ++stats[13];
         const Outcome outcome = solver_.solve(held_size_, conflict_limit);
         propagator_.undo(assumed_size);
         if (outcome != Outcome::Found) return outcome;

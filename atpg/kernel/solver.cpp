@@ -1,5 +1,4 @@
 #include "solver.hpp"
-#include "tune.hpp"
 
 namespace atpg {
 namespace {
@@ -44,18 +43,15 @@ Outcome Solver::search(uint32_t first_new, uint32_t conflict_limit) {
         if (!propagator_.propagate()) {
             if (levels_.empty()) return Outcome::Impossible;
             if (++conflicts > conflict_limit) return Outcome::GaveUp;
-            ++stats[0];
             learn_from_conflict();
-            if (conflicts % int(tune("RESTART", kConflictsPerRestart)) == 0) backtrack(0);
+            if (conflicts % kConflictsPerRestart == 0) backtrack(0);
             continue;
         }
-        const Literal decision = next_decision(conflicts >= tune("ACT", kConflictsBeforeActivity));
+        const Literal decision = next_decision(conflicts >= kConflictsBeforeActivity);
         if (decision == kNone) {
-            ++stats[1];
             if (update_witness(first_new)) return Outcome::Found;
             continue;
         }
-        ++stats[2];
         levels_.push_back({assignment_.size(), cursors_});
         assignment_.current_level = uint32_t(levels_.size());
         assignment_.push(decision, {});
@@ -83,7 +79,7 @@ Literal Solver::next_decision(bool by_activity) {
         const Node node = propagator_.node(variable);
         if (propagator_.is_path(variable)) {
             if (!is_inverted(literal) && assignment_.is_free(2 * node)) return preferred_value(node);
-        } else if (propagator_.is_good(variable) ? !witness_.satisfies(literal) || is_disturbed_[node] || tune("ALL", 0)
+        } else if (propagator_.is_good(variable) ? !witness_.satisfies(literal) || is_disturbed_[node]
                                                  : node != cone_.stem()) {
             if (const Literal step = justify(variable); step != kNone) return step;
         }

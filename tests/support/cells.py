@@ -23,7 +23,12 @@ CELLS = [
         gate(f"{family}{size}_X1", "ZN", f"{sign}({operator.join(pins)})", pins)
         for size in (2, 3, 4)
         for pins in [[f"A{number + 1}" for number in range(size)]]
-        for family, sign, operator in [("AND", "", "&"), ("NAND", "!", "&"), ("OR", "", "|"), ("NOR", "!", "|")]
+        for family, sign, operator in [
+            ("AND", "", "&"),
+            ("NAND", "!", "&"),
+            ("OR", "", "|"),
+            ("NOR", "!", "|"),
+        ]
     ),
     gate("XOR2_X1", "Z", "A ^ B", "AB"),
     gate("MUX2_X1", "Z", "(S & B) | (A & !S)", "ABS"),
@@ -41,6 +46,8 @@ CELLS = [
     register("EDFF_X1", flip_flop("E D + !E IQ"), "D E CK"),
     register("SDFF_X1", flip_flop("SE SI + !SE D"), "D SE SI CK"),
     register("DLL_X1", 'latch (IQ, IQN) { data_in : "D"; enable : "!GN"; }', "D GN", [("Q", "IQ")]),
-    register("GATE_X1", 'latch (IQ, IQN) { data_in : "E + SE"; enable : "!CK"; }', "E SE CK", [("GCK", "IQ CK")]),
+    register(
+        "GATE_X1", 'latch (IQ, IQN) { data_in : "E + SE"; enable : "!CK"; }', "E SE CK", [("GCK", "IQ CK")]
+    ),
 ]
 LIBERTY = f"library (small) {{\n{''.join(CELLS)}}}\n"
