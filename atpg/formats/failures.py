@@ -28,6 +28,8 @@ Failures = Mapping[int, Sequence[str]]
 """The failing outputs of each failing pattern, by its number from 1. No outputs: it failed somewhere."""
 
 _SIGNATURE = re.compile(r"#\s*atpg\s+(failures|patterns)\s+([^\s,;]+)", re.IGNORECASE)
+# A spreadsheet's error, such as #REF!, is no comment: it stands where a failure was.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A\b)|\*|//|sep=")
 _FAILURE = re.compile(r'"?(?:pattern\s*)?([0-9]{1,12})"?(?:\s*:|[\s,;]|$)(.*)', re.IGNORECASE)
 _HEADINGS = re.compile(r'"?(?:failing[ _])?(?:pattern|vector|test)s?\b\D*', re.IGNORECASE)
 _WORD = re.compile(rf"{QUOTED}(?![^\s,;])|[^\s,;]+")
@@ -54,8 +56,10 @@ def read_responses(path: StrPath, netlist: Netlist, patterns: PatternsLike) -> P
                 )
                 raise PatternError(cause, path, line)
             is_list = True
-        elif (text := text.strip().strip(",;").strip()) and not text.startswith(("#", "*", "//")):
+        elif (text := text.strip().rstrip(",; \t")) and not _COMMENT.match(text):
             rows.append((line, text))
+    if rows and _HEADINGS.fullmatch(rows[0][1]):
+        del rows[0]
     if not rows and not is_list:
         warn("the file lists no failure, so every pattern counts as passed", path)
     if is_list or not rows:
@@ -114,7 +118,7 @@ def _bare_responses(rows: _Rows, netlist: Netlist, applied: Patterns, path: StrP
 def _failure_list(rows: _Rows, netlist: Netlist, count: int, path: StrPath) -> Failures:
     outputs = set(netlist.output_columns)
     failures: dict[int, list[str]] = {}
-    for line, text in rows[bool(rows and _HEADINGS.fullmatch(rows[0][1])) :]:
+    for line, text in rows:
         if (match := _FAILURE.fullmatch(text)) is None:
             cause = (
                 f"cannot read {excerpt(text)}; write a pattern's number and its failing outputs, as in 3: y z"

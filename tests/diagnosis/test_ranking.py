@@ -110,6 +110,8 @@ def test_every_form_of_responses_gives_the_same_answer(bench, text):
     [
         ("4: y\n", "chip.txt:1: there is no pattern 4; they count from 1 to 3"),
         ("1: y\n2: Y\n", "chip.txt:2: and2 has no output 'Y'; did you mean 'y'?"),
+        ("1,y\n,2\n", "chip.txt:2: cannot read ',2'"),
+        ("1,y\n#REF!,y\n", "chip.txt:2: cannot read '#REF!,y'"),
         ("1\n1\n1\n", "reads both as failures and as responses"),
         ("01\n10\n11\n", "these patterns have no responses"),
         ("0\n1\n", "there are 2 responses for 3 patterns"),
