@@ -29,6 +29,7 @@ Rails = tuple[Function, Function]
 _BYTES_PER_NODE = 200
 _LEAST_BYTES = 1 << 25
 _SWAPS_PER_SIFTING = 20_000
+_FEWEST_NODES_SIFTED, _MOST_NODES_SIFTED = 2_000, 25_000
 _BITS_OF_A_FLOAT = 53
 
 
@@ -74,7 +75,8 @@ class Bdds:
         self._levels = netlist.derived(_levels)
         self._node_limit = node_limit
         self._check = check
-        self._unchecked_nodes = 0
+        self._unchecked_nodes = self._unsifted_nodes = 0
+        self._next_sifting = _FEWEST_NODES_SIFTED
         self._values: dict[int, Rails] = {}
         self._differences: dict[int, Function] = {}
         self._by_output: dict[int, dict[int, Function]] = {}
@@ -151,11 +153,7 @@ class Bdds:
     def _rails(self, root: int) -> Rails:
         if root not in self._values:
             self._forget_differences()
-            self.manager.configure(reordering=self._sifts)
-            try:
-                self._build(root)
-            finally:
-                self.manager.configure(reordering=False)
+            self._build(root)
         return self._values[root]
 
     def _build(self, root: int) -> None:
@@ -172,6 +170,17 @@ class Bdds:
                 values[node] = _complementary(self.manager.var(f"x{node}"))
             else:
                 values[node] = self._gate(node, [values[source] for source in graph.fanin[node]])
+                if self._sifts:
+                    self._sift_if_grown(values[node][1])
+
+    def _sift_if_grown(self, added: Function) -> None:
+        """Sift between gates: left to itself, CUDD does so in mid-operation, at any size, for seconds."""
+        self._unsifted_nodes += len(added)
+        if self._unsifted_nodes > _FEWEST_NODES_SIFTED:
+            self._unsifted_nodes = 0
+            if self._next_sifting < len(self.manager) <= _MOST_NODES_SIFTED:
+                self.manager.reorder()
+                self._next_sifting = max(_FEWEST_NODES_SIFTED, 3 * len(self.manager) // 2)
 
     def _forget_differences(self) -> None:
         self._differences.clear()
