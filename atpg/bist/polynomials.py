@@ -82,6 +82,11 @@ def is_built_in(polynomial: int) -> bool:
     return degree in _MIDDLE_EXPONENTS and polynomial == primitive_polynomial(degree)
 
 
+def reciprocal(polynomial: int) -> int:
+    """Return the polynomial with its coefficients reversed. That of a primitive one is primitive."""
+    return int(f"{polynomial:b}"[::-1], 2)
+
+
 def times_x(value: int, modulus: int) -> int:
     return min(value << 1, value << 1 ^ modulus)
 

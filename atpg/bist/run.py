@@ -10,7 +10,7 @@ from atpg.arrays import Ints
 from atpg.bist import gf2
 from atpg.bist.antirandom import antirandom_bits
 from atpg.bist.design import Design
-from atpg.bist.polynomials import PolynomialLike, degree_of, register_polynomial
+from atpg.bist.polynomials import PolynomialLike, degree_of, reciprocal, register_polynomial
 from atpg.bist.registers import Lfsr, hex_text
 from atpg.bist.reseeding import solve_seeds
 from atpg.bist.result import BistResult, check_has_hardware
@@ -83,11 +83,12 @@ def run_bist(
         for stages in widths:
             feedback = register_polynomial(stages, lfsr_polynomial)
             state = _state_from(int(seed), degree_of(feedback)) if lfsr_state is None else lfsr_state
-            design = Design.of(
-                netlist, Lfsr(polynomial=feedback, state=state, form=lfsr_form), signing, chains, masked
-            )
+            lfsr = Lfsr(polynomial=feedback, state=state, form=lfsr_form)
+            # A register with the generator's polynomial cancels much of the generator's own sequence.
+            is_resonant = signature_polynomial is None and signing == feedback
+            design = Design.of(netlist, lfsr, reciprocal(signing) if is_resonant else signing, chains, masked)
             if lfsr_state is not None:  # text could read differently at another width
-                lfsr_state = design.lfsr.state
+                lfsr_state = lfsr.state
             applied = _generated(job, design, generator, length, classes)
             first_errors = job.simulator.first_detections(applied, classes, job.progress)
             missed = np.flatnonzero(first_errors < 0)

@@ -87,10 +87,12 @@ Edge Diagrams::make(uint32_t top, Edge low, Edge high) {
     uint32_t& head = buckets_[bucket(top, low, high)];
     for (uint32_t node = head; node; node = nodes_[node].next_in_bucket) {
         const Vertex& vertex = nodes_[node];
-        if (vertex.level == top && vertex.children[0] == low && vertex.children[1] == high) return 2 * node + complement;
+        if (vertex.level == top && vertex.children[0] == low && vertex.children[1] == high)
+            return 2 * node + complement;
     }
     if (nodes_.size() >= node_limit_) throw std::overflow_error("too many nodes");
-    nodes_.push_back({top, head, {low, high}, {(chance(low) + chance(high)) / 2, (chance(low ^ 1) + chance(high ^ 1)) / 2}});
+    const double of_true = (chance(low) + chance(high)) / 2, of_false = (chance(low ^ 1) + chance(high ^ 1)) / 2;
+    nodes_.push_back({top, head, {low, high}, {of_true, of_false}});
     head = uint32_t(nodes_.size() - 1);
     return 2 * head + complement;
 }

@@ -54,7 +54,9 @@ private:
         return level(edge) == top ? nodes_[edge >> 1].children[value] ^ (edge & 1) : edge;
     }
     size_t slot(uint64_t key) const { return (key * 0x9E3779B97F4A7C15) >> (64 - table_bits_); }
-    size_t bucket(uint32_t top, Edge low, Edge high) const { return slot(uint64_t(low) << 36 ^ uint64_t(high) << 10 ^ top); }
+    size_t bucket(uint32_t top, Edge low, Edge high) const {
+        return slot(uint64_t(low) << 36 ^ uint64_t(high) << 10 ^ top);
+    }
 
     template <bool IsParity>
     Edge apply(Edge first, Edge second);

@@ -61,7 +61,8 @@ std::vector<Word> span_signatures(const Simulation& simulation, std::span<const 
 
         const auto sign_good = [&](size_t first_word, Word* row) ATPG_INLINE_LAMBDA {
             by_lane.reset(first_word % kSpanWords);
-            for (Node output : circuit.outputs()) by_lane.add(circuit.column(output), simulator.value(2 * output).ones());
+            for (Node output : circuit.outputs())
+                by_lane.add(circuit.column(output), simulator.value(2 * output).ones());
             Mask valid = Mask::filled(false);
             for (int word = 0; word < Mask::kWords; ++word) valid.words[word] = patterns.valid(first_word + word);
             by_lane.sum(valid, row);

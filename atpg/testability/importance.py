@@ -58,4 +58,5 @@ def weighted_estimate(job: Job, fault: int, cube: list[int], columns: Ints) -> t
 
 
 def _chances(log_odds: Floats) -> Floats:
-    return 1 / (1 + np.exp(-log_odds))
+    chances: Floats = 1 / (1 + np.exp(-log_odds))
+    return chances

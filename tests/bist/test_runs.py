@@ -97,6 +97,13 @@ def test_an_lfsr_as_wide_as_the_circuit_draws_without_replacement():
     assert result.predicted_coverage == result.collapsed.fault_coverage == 1
 
 
+def test_every_signature_bit_varies_when_the_generator_feeds_straight_through():
+    wire, used = atpg.parse_bench("INPUT(a)\nOUTPUT(a)"), 0
+    for seed in range(20):
+        used |= int(bist.run_bist(wire, 64, seed=seed, predict=False).signature, 16)
+    assert used == 2**32 - 1
+
+
 def test_aliasing_is_near_the_theory():
     result = bist.run_bist(atpg.circuits.load("multiplier12"), 1000, width=4, predict=False)
     assert result.aliasing["measured"] == pytest.approx(result.aliasing["theoretical"], rel=0.25)
