@@ -102,7 +102,7 @@ _HOMES = {
     "testability.profiling": ["detectability"],
     "testability.scoap": ["Scoap", "scoap"],
 }
-_PUBLIC_PACKAGES = ["bist", "circuits", "reliability"]
+_PUBLIC_PACKAGES = ["bist", "circuits", "reliability", "symbolic"]
 
 __all__ = [
     "BistResult",

@@ -66,8 +66,8 @@ def read_fault_file(path: str | None, netlist: "Netlist") -> "FaultList | None":
 
 def describe(netlist: "Netlist") -> str:
     parts = [plural(len(netlist.inputs), "input"), plural(len(netlist.outputs), "output")]
-    if netlist.flip_flops:
-        parts.append(plural(len(netlist.flip_flops), "flip-flop"))
+    if netlist.flip_flop_count:
+        parts.append(plural(netlist.flip_flop_count, "flip-flop"))
     return f"{netlist.name}: {', '.join(parts)}, {plural(netlist.gate_count, 'gate')}"
 
 
@@ -94,6 +94,12 @@ def echo_result(result: "Result", as_json: bool, *closing_lines: str) -> None:
     echo()
     echo_table(rows, "<>>")
     echo()
+    if result.netlist.held and result.sequences is None:
+        echo("Held: " + " ".join(f"{pin}={value}" for pin, value in result.netlist.held.items()))
+    if result.chain_test is not None:
+        echo(f"The chain test shows {result.chain_test['collapsed']:,} of the detected collapsed faults")
+    if result.test_cycles is not None:
+        echo(f"Test time: {plural(result.test_cycles, 'clock cycle')}")
     for line in closing_lines:
         echo(line)
 
@@ -107,8 +113,8 @@ def exit_if_checks_fail(
 
     failures = [
         located(
-            f"pattern {wrong.pattern} expects {wrong.expected} at {wrong.output!r}, "
-            f"but the circuit gives {wrong.actual}",
+            (f"pattern {wrong.pattern}" if wrong.pattern else "the chain test")
+            + f" expects {wrong.expected} at {wrong.output!r}, but the circuit gives {wrong.actual}",
             pattern_file,
             wrong.line,
         )

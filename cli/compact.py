@@ -65,6 +65,7 @@ def command(
     files.check_writable(output, [*source.files, pattern_file, fault_file])
     pattern_writer(output)
     netlist = source.read()
+    pattern_writer(output, netlist)
     patterns = read_patterns(pattern_file, netlist)
     with progress_bar() as progress:
         result = compact(

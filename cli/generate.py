@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 @click.command("generate", short_help="Generate a small, complete test set.")
 @netlist_argument
-@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Pattern file.  [default: NAME.pat]")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE",
+    help="Pattern file, in the format that its suffix names; repeatable.  [default: NAME.pat]",
+)
 @click.option(
     "--effort",
     type=click.Choice(["fast", "default", "max"]),
@@ -94,7 +102,7 @@ if TYPE_CHECKING:
 @json_option
 def command(
     source: NetlistSource,
-    output: str | None,
+    outputs: tuple[str, ...],
     top_up: str | None,
     fault_file: str | None,
     min_coverage: Fraction | None,
@@ -111,10 +119,13 @@ def command(
     from atpg import Interrupted, files, generate, read_patterns
     from atpg.formats.pattern_files import pattern_writer
 
-    output = output or f"{files.stem(source.name)}.pat"
-    files.check_writable(output, [*source.files, fault_file, top_up])
-    pattern_writer(output)
+    outputs = outputs or (f"{files.stem(source.name)}.pat",)
+    for output in outputs:
+        files.check_writable(output, [*source.files, fault_file, top_up])
+        pattern_writer(output)
     netlist = source.read()
+    for output in outputs:
+        pattern_writer(output, netlist)
     faults = read_fault_file(fault_file, netlist)
     given = None if top_up is None else read_patterns(top_up, netlist)
     try:
@@ -122,14 +133,23 @@ def command(
             result = generate(netlist, faults=faults, top_up=given, progress=progress, **options)
     except Interrupted as interruption:
         result = interruption.result
-        if Path(output).is_file():
-            kept, output = output, str(files.unused_name_beside(output, "interrupted"))
-            echo_error(f"{kept} is left as it was; the patterns so far go to {output}")
-    result.patterns.write(output)
-    echo_result(result, as_json, *_closing_lines(result, output))
+        outputs = tuple(map(_beside_if_it_exists, outputs))
+    for output in outputs:
+        result.patterns.write(output)
+    echo_result(result, as_json, *_closing_lines(result, " and ".join(outputs)))
     if result.stopped == "interrupt":
         raise KeyboardInterrupt
     exit_if_checks_fail(result, min_coverage, top_up)
+
+
+def _beside_if_it_exists(output: str) -> str:
+    from atpg.files import unused_name_beside
+
+    if not Path(output).is_file():
+        return output
+    beside = str(unused_name_beside(output, "interrupted"))
+    echo_error(f"{output} is left as it was; the patterns so far go to {beside}")
+    return beside
 
 
 def _closing_lines(result: "Result", output: str) -> Iterator[str]:
@@ -141,6 +161,12 @@ def _closing_lines(result: "Result", output: str) -> Iterator[str]:
         yield f"The set is minimal: it meets the lower bound of {result.lower_bound:,}"
     elif result.lower_bound:
         yield f"Lower bound: no set with this coverage has fewer than {plural(result.lower_bound, 'pattern')}"
-    added = len(result.patterns) - result.options["top_up"]
-    topped_up = f", {added:,} of them new" if result.options["top_up"] else ""
-    yield f"Wrote {plural(len(result.patterns), 'pattern')} to {output}{topped_up}"
+    written = plural(len(result.patterns), "pattern")
+    if result.sequences is not None:
+        written = (
+            f"{plural(result.sequences, 'sequence')} of {plural(len(result.patterns), 'clock cycle')} in all"
+        )
+    given = result.options.get("top_up")
+    yield f"Wrote {written} to {output}" + (
+        f", {len(result.patterns) - given:,} of them new" if given else ""
+    )

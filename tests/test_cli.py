@@ -44,8 +44,13 @@ def test_the_json_of_generate(run):
     # y equals a, so both faults of b, a->t/0 and t/0 have no test. The last three but b/1 are one class.
     assert report["uncollapsed"] == {
         "total": 12,
-        **{"detected": 8, "redundant": 4, "untestable": 0, "aborted": 0, "undetected": 0},
-        **{"fault_coverage": 8 / 12, "test_coverage": 1.0},
+        "detected": 8,
+        "redundant": 4,
+        "untestable": 0,
+        "aborted": 0,
+        "undetected": 0,
+        "fault_coverage": 8 / 12,
+        "test_coverage": 1.0,
     }
     assert (report["collapsed"]["total"], report["collapsed"]["redundant"]) == (8, 2)
     assert report["patterns"] == report["lower_bound"] == len(report["independent_faults"]) == 2

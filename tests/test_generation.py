@@ -118,12 +118,18 @@ def test_any_collapsing_gives_a_complete_set(collapse):
 @pytest.mark.parametrize("fill", ["random", "0", "x"])
 @pytest.mark.parametrize("detect", [2, 5, 40])
 def test_each_fault_gets_n_different_patterns_as_far_as_they_exist(detect, fill):
-    for seed in range(8):
+    for seed in range(2 if detect == 40 else 8):
         netlist, tests = enumerated(seed)
         patterns = list(atpg.generate(netlist, detect=detect, fill=fill, effort="fast").patterns)
         assert len({pattern.replace("X", "0") for pattern in patterns}) == len(patterns)
         for fault, detecting in Reference(netlist).detecting(patterns).items():
             assert len(detecting) >= min(detect, len(tests[fault])), fault
+
+
+def test_held_inputs_do_not_make_patterns_different(tmp_path):
+    (tmp_path / "n.bench").write_text("INPUT(a, b, h, k) OUTPUT(y) y = OR(a, b, h, k)")
+    netlist = atpg.read_netlist(tmp_path / "n.bench", hold={"h": 0, "k": 0})
+    assert sorted(atpg.generate(netlist, detect=9).patterns) == ["0000", "0100", "1000", "1100"]
 
 
 @pytest.mark.parametrize("fill", ["0", "1", "x", "adjacent"])

@@ -9,7 +9,6 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Ints
-from atpg.generation.cubes import filled
 from atpg.generation.job import FOUND, IMPOSSIBLE, WORK_PER_CALL, Job
 from atpg.generation.sat import Formula
 from atpg.simulation.bits import Bits
@@ -115,9 +114,7 @@ class _Graph:
             self._other_work += _STEPS_PER_NODE_OF_A_FORMULA * formula.size
             shares = formula.solve(_CADICAL_CONFLICTS, job.should_stop)
             if shares:
-                self._learn_from(
-                    filled(Bits.of_rows([formula.cube()], job.width), job.random_patterns(1)).row(0)
-                )
+                self._learn_from(job.randomly_filled(formula.cube()))
         self._is_proved[fault, other] = self._is_proved[other, fault] = shares is False
         return shares is False
 

@@ -22,7 +22,7 @@ from atpg.generation.verdicts import final_result
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import whole
-from atpg.simulation.patterns import PatternsLike, as_patterns
+from atpg.simulation.patterns import PatternsLike, as_patterns, is_sequential
 from atpg.simulation.responses import check_responses
 from atpg.simulation.result import Result
 
@@ -81,9 +81,28 @@ def generate(
     check_choice("fill", fill, FILLS)
     check_choice("order", order, ORDERS)
     check_integer("detect", detect, 1)
-    given = as_patterns(netlist, [] if top_up is None else top_up)
     if time_limit is not None:
         check_seconds("time_limit", time_limit)
+    if is_sequential(netlist):
+        from atpg.scan.sequences import generate_sequences
+
+        if (algorithm, detect, fill, max_patterns) != ("auto", 1, "random", None) or top_up is not None:
+            raise OptionError(
+                "sequences take none of --algorithm, --detect, --fill, --top-up and --max-patterns; "
+                "--no-unroll makes scan patterns instead"
+            )
+        return _unless_interrupted(
+            generate_sequences(
+                netlist,
+                effort=effort,
+                faults=faults,
+                time_limit=time_limit,
+                seed=seed,
+                threads=threads,
+                progress=progress,
+            )
+        )
+    given = as_patterns(netlist, [] if top_up is None else top_up)
     if max_patterns is not None:
         check_integer("max_patterns", max_patterns, 1)
         if max_patterns < len(given):
@@ -145,8 +164,13 @@ def generate(
     names = (
         tuple(FaultList(netlist, np.sort(independent))) if effort == "max" and algorithm == "auto" else None
     )
-    result = dataclasses.replace(result, stopped=stopped, independent_faults=names, response_check=check)
-    if stopped == "interrupt":
+    return _unless_interrupted(
+        dataclasses.replace(result, stopped=stopped, independent_faults=names, response_check=check)
+    )
+
+
+def _unless_interrupted(result: Result) -> Result:
+    if result.stopped == "interrupt":
         raise Interrupted(result)
     return result
 

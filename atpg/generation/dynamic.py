@@ -12,12 +12,11 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
-from atpg.generation.cubes import filled
 from atpg.generation.draft import DRAFTS_AT_ONCE, UNLIMITED, Draft
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
 from atpg.generation.sat import Formula
-from atpg.simulation.bits import Bits
+from atpg.simulation.bits import Bits, X
 
 _RATING_PATTERNS = 512
 _RARE = 32
@@ -62,7 +61,9 @@ class DynamicCompaction:
         self._targets = targets
         self._effort = effort
         self._detect = detect
-        self._seen = {given.row(index).tobytes(): None for index in range(given.count)}
+        held = job.netlist.held
+        self._held = np.array([held.get(name, X) for name in job.netlist.input_columns], np.uint8)
+        self._seen = {self._as_applied(given.row(index)).tobytes(): None for index in range(given.count)}
         self._lacking = detect - job.simulator.detection_counts(self._seen_bits(), targets.faults, detect)
         self._under_way: set[int] = set()
         self.rows: list[Bytes] = []
@@ -101,10 +102,14 @@ class DynamicCompaction:
         draft.start(self._targets.test(task.first))
         draft.add(self._targets.faults[[task.first]], UNLIMITED)
         draft.add(faults, draft.allowance)
-        row = draft.finish(faults, self._targets.rarity[task.places])
+        row = self._as_applied(draft.finish(faults, self._targets.rarity[task.places]))
         detected = self._job.task_simulator.detects(row, faults)
         assert detected[task.places == task.first].all(), "a pattern misses the fault that it was made for"
         return row, detected
+
+    def _as_applied(self, row: Bytes) -> Bytes:
+        """Give held inputs their values, so that they cannot make two patterns look different."""
+        return np.where(self._held == X, row, self._held)
 
     def _keep(self, row: Bytes, places: Ints) -> None:
         self.rows.append(row)
@@ -123,9 +128,10 @@ class DynamicCompaction:
         known_tests = Bits(job.simulator.detections(seen, faults[place : place + 1]).T, None, seen.count)
         with Formula(job.netlist) as formula:
             formula.add_fault(int(faults[place]))
-            formula.exclude(map(seen.row, np.flatnonzero(known_tests.rows()).tolist()))
+            known = map(seen.row, np.flatnonzero(known_tests.rows()).tolist())
+            formula.exclude(np.where(self._held == X, row, X) for row in known)
             if formula.solve(self._effort.conflicts, job.should_stop):
-                row = filled(Bits.of_rows([formula.cube()], job.width), job.random_patterns(1)).row(0)
+                row = self._as_applied(job.randomly_filled(formula.cube()))
                 self._keep(row, np.flatnonzero(job.simulator.detects(row, faults)))
             else:
                 job.check_time()

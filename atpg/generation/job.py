@@ -14,7 +14,7 @@ from atpg.arrays import Bytes, Floats, Ints
 from atpg.errors import check_integer
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.bits import Bits, RandomBits, whole
+from atpg.simulation.bits import Bits, RandomBits, X, whole
 from atpg.simulation.simulator import Simulator
 
 # What the kernel's search says of a fault.
@@ -91,6 +91,9 @@ class Job:
 
     def random_row(self) -> Bytes:
         return self.random_patterns(1).row(0)
+
+    def randomly_filled(self, cube: Bytes) -> Bytes:
+        return np.where(cube == X, self.random_row(), cube)
 
     def random_fractions(self, count: int) -> Floats:
         return random_fractions(np.random.PCG64(self.next_seed()), count)

@@ -97,13 +97,12 @@ class Formula:
         self._solver.add_clause([on_path[origin]])
 
     def exclude(self, patterns: Iterable[Bytes]) -> None:
-        """Rule out these whole patterns."""
+        """Rule out these patterns, whatever stands where they have an X."""
         self._add_good(list(self._graph.columns))
         rails = [self._good[node] for node in self._graph.columns]
         for pattern in patterns:
-            self._solver.add_clause(
-                [rail[1 - bit] for rail, bit in zip(rails, pattern.tolist(), strict=True)]
-            )
+            bits = zip(rails, pattern.tolist(), strict=True)
+            self._solver.add_clause([rail[1 - bit] for rail, bit in bits if bit != X] or [-_TRUE])
 
     def solve(self, conflict_limit: int, should_stop: Callable[[], bool]) -> bool | None:
         """Return whether there is such a pattern, or None if the search gave up."""

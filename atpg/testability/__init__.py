@@ -1,0 +1,1 @@
+"""SCOAP, critical nodes, detectability profiles and predicted coverage."""
