@@ -24,7 +24,7 @@ auto first_detections(const SequentialSimulation& self) { return to_array(self.f
 void bind_sequential(nb::module_& module) {
     nb::class_<SequentialSimulation>(module, "SequentialSimulation")
         .def("__init__", construct, "circuit"_a, "flip_flops"_a, "faults"_a, "present"_a, "initial"_a, "threads"_a,
-             "vector_width"_a, nb::keep_alive<1, 2>())
+             "vector_width"_a)
         .def("run", run, "rows"_a, "restarts"_a)
         .def("first_detections", first_detections);
 }

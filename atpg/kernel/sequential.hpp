@@ -2,29 +2,28 @@
 //
 // The circuit's last `flip_flops` inputs are the state, and its last `flip_flops` outputs the next state. The
 // reference machine runs first. Each group of faults then follows only where it differs from that machine, as
-// in PROOFS (Niermann, Cheng and Patel, 1992). Faults that are neighbours share a group, and so most events.
+// in PROOFS (Niermann, Cheng and Patel, 1992). Faults that upset the same flip-flops share a group, and so
+// most events, and so do neighbours among the others. Groups are formed anew whenever the cycles have doubled.
 #pragma once
 
 #include <vector>
 
 #include "dispatch.hpp"
 #include "packed.hpp"
+#include "steps.hpp"
 
 namespace atpg {
 
-// The faults of one group at one site. Lane i is bit i % 64 of word i / 64.
-struct Injection {
-    Node node;
-    uint32_t pin;
-    Word stuck_at[2][8];
-};
-
+// The lanes of a group hold one fault each: lane i is bit i % 64 of word i / 64.
 struct FaultGroup {
-    std::vector<size_t> faults;          // each lane's place in the caller's list
-    std::vector<Injection> injections;   // sorted by node, then pin, so a node's output comes last
-    Word live[8] = {};                   // the lanes not yet detected
-    std::vector<Node> state_nodes;       // the flip-flops that differ from the reference machine
-    std::vector<Word> state_words;       // and their values
+    std::vector<size_t> faults;  // each lane's place in the caller's list
+    std::vector<Word> live;      // the lanes not yet detected
+    // The steps with a fault, in order. For each of its three pins, a step has the lanes stuck at 0 and at 1.
+    std::vector<uint32_t> faulty_steps;
+    std::vector<Word> stuck_lanes;
+    // The flip-flops that differ from the reference machine, and their values.
+    std::vector<uint32_t> state_flip_flops;
+    std::vector<Word> state_words;
 };
 
 class SequentialSimulation {
@@ -33,8 +32,8 @@ public:
     SequentialSimulation(const Circuit& circuit, size_t flip_flops, std::span<const int64_t> faults,
                          std::span<const int64_t> present, uint8_t initial, Resources resources);
 
-    size_t input_count() const { return circuit_.inputs().size() - flip_flops_; }
-    size_t output_count() const { return circuit_.outputs().size() - flip_flops_; }
+    size_t input_count() const { return steps_.inputs.size() - flip_flops_; }
+    size_t output_count() const { return steps_.size() - steps_.first_output() - flip_flops_; }
 
     // Carries on for one cycle for each row of `inputs`; where `restarts` is set, from the initial state.
     // Returns the reference machine's outputs, which are read before the clock.
@@ -47,18 +46,28 @@ private:
     template <class Mask>
     friend class GroupRunner;
 
-    void form_groups(std::span<const int64_t> faults);
+    // A fault that is not yet detected, with the flip-flops in which its machine differs and their values there.
+    struct Machine {
+        size_t fault;
+        std::vector<std::pair<uint32_t, uint8_t>> state;
+    };
+
+    std::vector<Machine> live_machines() const;
+    void form_groups(std::vector<Machine> machines);
+    FaultGroup group_of(std::span<const Machine> machines) const;
     void step_reference(const uint8_t* inputs, uint8_t* values);
 
-    const Circuit& circuit_;
+    Steps steps_;
     size_t flip_flops_;
     uint8_t initial_;
     Resources resources_;
-    std::vector<Fault> present_;
+    std::vector<std::pair<StepSite, bool>> present_;
     std::vector<uint8_t> state_;
+    std::vector<int64_t> faults_;
+    std::vector<StepSite> sites_;
     std::vector<FaultGroup> groups_;
     std::vector<int64_t> first_detections_;
-    int64_t cycles_done_ = 0;
+    int64_t cycles_done_ = 0, cycles_at_grouping_ = 0;
 };
 
 }  // namespace atpg
