@@ -59,8 +59,9 @@ class _Writer:
         yield 'PatternExec {\n  PatternBurst "_burst_";\n}\n'
         if self.is_scan:
             yield from self.procedures()
-        yield f'Pattern "_pattern_" {{\n  {_TIMING}'
-        yield f'  "setup": V {{ {self.resting(self.tester.held)} }}'
+        yield f'MacroDefs {{\n  "test_setup" {{\n    {_TIMING}'
+        yield f"    V {{ {self.resting(self.tester.held)} }}\n  }}\n}}\n"
+        yield f'Pattern "_pattern_" {{\n  {_TIMING}\n  Macro "test_setup";'
         for step in self.tester.steps(self.patterns):
             label = f'"{step.label}": ' if step.label else ""
             if isinstance(step, Shift):

@@ -6,7 +6,7 @@ from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.cells import Origin, gate_cell, register_cell
 from atpg.netlist.constants import Constants
 from atpg.netlist.design import FLOATING, Design, Instance, Port
-from atpg.netlist.functions import cubes
+from atpg.netlist.functions import needed_cubes
 from atpg.netlist.gates import FLIP_FLOPS, Kind
 from atpg.netlist.lowering import lower
 from atpg.netlist.model import Netlist
@@ -113,7 +113,9 @@ def without_tables(netlist: Netlist) -> Netlist:
         elif table is None or kind == Kind.DFFRSE.name:
             builder.add_gate(name, kind, operands)
         else:
-            covers = [cubes(phase, len(operands)) for phase in (table, table ^ tautology(len(operands)))]
+            covers = [
+                needed_cubes(phase, len(operands)) for phase in (table, table ^ tautology(len(operands)))
+            ]
             cover = min(covers, key=lambda cover: sum(2 - value for cube in cover for _, value in cube))
             products = [[literal(operands[place], value) for place, value in cube] for cube in cover]
             if len(products) == 1 and products[0]:

@@ -87,6 +87,20 @@ def cubes(table: int, size: int) -> list[list[tuple[int, int]]]:
     return sorted(map(sorted, prime_implicants(table, size)), key=lambda cube: (len(cube), cube))
 
 
+@lru_cache(maxsize=1 << 12)
+def needed_cubes(table: int, size: int) -> list[list[tuple[int, int]]]:
+    """Return prime implicants that cover the table, and of which none can be left out."""
+    ones, primes = tautology(size), cubes(table, size)
+    kept = {
+        number: reduce(and_, (variable(place, size) ^ (0 if value else ones) for place, value in cube), ones)
+        for number, cube in enumerate(primes)
+    }
+    for number in reversed(range(len(primes))):
+        if reduce(or_, (covered for other, covered in kept.items() if other != number), 0) == table:
+            del kept[number]
+    return [primes[number] for number in kept]
+
+
 @cache
 def table_of_kind(kind: Kind, size: int) -> int:
     if kind in FIXED_TABLES:

@@ -3,7 +3,8 @@
 
 def gate(name, output, function, inputs):
     pins = "".join(f"pin ({pin}) {{ direction : input; }} " for pin in inputs)
-    return f'cell ({name}) {{ area : 1; {pins}pin ({output}) {{ direction : output; function : "{function}"; }} }}\n'
+    pins += f'pin ({output}) {{ direction : output; function : "{function}"; }}'
+    return f"cell ({name}) {{ area : 1; {pins} }}\n"
 
 
 def register(name, group, inputs, outputs=(("Q", "IQ"), ("QN", "IQN"))):
@@ -33,9 +34,9 @@ CELLS = [
     gate("XOR2_X1", "Z", "A ^ B", "AB"),
     gate("MUX2_X1", "Z", "(S & B) | (A & !S)", "ABS"),
     gate("TIE1", "Z", "1", ""),
-    """cell (HA_X1) { pin (A, B) { direction : input; }
+    """cell (HA_X1) { pin (A) { direction : input; } pin (B) { direction : input; }
     pin (CO) { direction : output; function : "A B"; } pin (S) { direction : output; function : "A ^ B"; } }
-    cell (TBUF_X1) { pin (A, EN) { direction : input; }
+    cell (TBUF_X1) { pin (A) { direction : input; } pin (EN) { direction : input; }
     pin (Z) { direction : output; function : "A"; three_state : "!EN"; } }
     cell (FILL_X1) { area : 1; }
     cell (RAM) { pin (A) { direction : input; } pin (Q) { direction : output; } }
