@@ -11,10 +11,8 @@ from atpg.simulation.bits import Bits, X, words_for
 # Patterns under way at a time. It shapes the result, so it cannot follow the number of threads.
 DRAFTS_AT_ONCE = 2
 
-# A fault that does not fit after so few conflicts is cheaper to place in another pattern.
-CONFLICTS = 10
-UNLIMITED = 1 << 62
-
+_CONFLICTS_FOR_A_NEEDED_FAULT = 30
+_UNLIMITED = 1 << 62
 _FAULTS_PER_CALL = 4096
 _MOST_EXPONENT = 30
 _MUTATED_WORDS = 2
@@ -29,10 +27,9 @@ class Draft:
         self._job = job
         self._builder = builder
         self._fills = effort.fills
+        self._effort = effort
         self._random = np.random.PCG64(seed)
         self._work_before = builder.work
-        nodes = len(job.simulator.compiled.operations)
-        self.allowance = effort.pattern_work + int(effort.pattern_work_per_node * nodes)
 
     @property
     def work(self) -> int:
@@ -45,16 +42,28 @@ class Draft:
     def start(self, witness: Bytes) -> None:
         self._builder.start(witness)
 
-    def add(self, faults: Ints, work: int, conflicts: int = CONFLICTS) -> Bools:
-        """Try the faults in order until the work is spent. Return which were taken in."""
+    def insist_on(self, faults: Ints) -> Bools:
+        """Try every one of these faults, in order. Return which were taken in."""
+        return self._add(faults, _CONFLICTS_FOR_A_NEEDED_FAULT, _UNLIMITED, _UNLIMITED)
+
+    def extend(self, faults: Ints, *, are_needed: bool = False) -> Bools:
+        """Try the faults in order, for as long as the effort allows. Return which were taken in."""
+        effort, nodes = self._effort, len(self._job.simulator.compiled.operations)
+        work = effort.pattern_work + int(effort.pattern_work_per_node * nodes)
+        conflicts = _CONFLICTS_FOR_A_NEEDED_FAULT if are_needed else effort.fitting_conflicts
+        return self._add(faults, conflicts, work, effort.patience or _UNLIMITED)
+
+    def _add(self, faults: Ints, conflicts: int, work: int, patience: int) -> Bools:
         taken = np.zeros(len(faults), bool)
-        tried, limit = 0, self.work + work
-        while tried < len(faults) and self.work < limit:
+        tried, limit, last_success = 0, self.work + work, self.work
+        while tried < len(faults) and (left := min(limit, last_success + patience) - self.work) > 0:
             self._job.check_time()
             sites = self._job.sites[faults[tried : tried + _FAULTS_PER_CALL]]
-            outcomes = self._builder.add(sites, conflicts, min(limit - self.work, WORK_PER_CALL))
-            taken[tried : tried + len(outcomes)] = outcomes == FOUND
-            tried += len(outcomes)
+            found = self._builder.add(sites, conflicts, min(left, WORK_PER_CALL)) == FOUND
+            taken[tried : tried + len(found)] = found
+            tried += len(found)
+            if found.any():
+                last_success = self.work
         return taken
 
     def finish(self, faults: Ints, weights: Floats, *, may_lose: bool = False) -> Bytes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
-from atpg.generation.draft import DRAFTS_AT_ONCE, UNLIMITED, Draft
+from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
 from atpg.generation.sat import Formula
@@ -100,8 +100,8 @@ class DynamicCompaction:
         faults = self._targets.faults[task.places]
         draft = Draft(self._job, builder, self._effort, task.seed)
         draft.start(self._targets.test(task.first))
-        draft.add(self._targets.faults[[task.first]], UNLIMITED)
-        draft.add(faults, draft.allowance)
+        draft.insist_on(self._targets.faults[[task.first]])
+        draft.extend(faults)
         row = self._as_applied(draft.finish(faults, self._targets.rarity[task.places]))
         detected = self._job.task_simulator.detects(row, faults)
         assert detected[task.places == task.first].all(), "a pattern misses the fault that it was made for"

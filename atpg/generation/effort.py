@@ -11,6 +11,10 @@ class Effort:
     #: Steps for taking further faults into one pattern: at least this, and this many for each node.
     pattern_work: int
     pattern_work_per_node: float
+    #: A pattern is also closed after so many steps in which nothing fitted.
+    patience: int | None = None
+    #: A fault that does not fit after so few conflicts is cheaper to place in another pattern.
+    fitting_conflicts: int = 10
     #: How many ways to fill a pattern's free inputs are compared.
     fills: int
     #: The search for a smaller set ends after so many steps, or after rebuilding each pattern so often.
@@ -26,6 +30,8 @@ EFFORTS = {
     "fast": Effort(
         pattern_work=10_000,
         pattern_work_per_node=0.7,
+        patience=2_500,
+        fitting_conflicts=3,
         fills=1,
         refinement_work=0,
         refinement_sweeps=0,
@@ -42,12 +48,12 @@ EFFORTS = {
         conflicts=300_000,
     ),
     "max": Effort(
-        pattern_work=100_000,
-        pattern_work_per_node=10,
+        pattern_work=50_000,
+        pattern_work_per_node=6,
         fills=512,
-        refinement_work=500_000_000,
-        refinement_sweeps=1_000,
-        bound_work=30_000_000,
+        refinement_work=220_000_000,
+        refinement_sweeps=300,
+        bound_work=20_000_000,
         conflicts=10_000_000,
     ),
 }

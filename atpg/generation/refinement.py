@@ -16,13 +16,13 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
-from atpg.generation.draft import CONFLICTS, DRAFTS_AT_ONCE, UNLIMITED, Draft
+from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
 from atpg.generation.dynamic import Targets
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
 from atpg.simulation.bits import Bits
 
-_CONFLICTS_FOR_A_NEEDED_FAULT = 3 * CONFLICTS
+# What an uncovered fault gains with each rebuild; every fault starts at 1.
 _WEIGHT_GAIN = 0.2
 # In choosing a fill, a fault that nothing else detects outweighs this many that something does.
 _WORTH_OF_A_NEEDED_FAULT = 128
@@ -160,9 +160,9 @@ class Refinement:
         )
         if not (len(uncovered) and self._swap(draft, task, own, uncovered)):
             draft.start(task.row)
-            draft.add(faults[own], UNLIMITED)
-            draft.add(faults[uncovered], draft.allowance, _CONFLICTS_FOR_A_NEEDED_FAULT)
-        draft.add(faults[task.spare], draft.allowance)
+            draft.insist_on(faults[own])
+            draft.extend(faults[uncovered], are_needed=True)
+        draft.extend(faults[task.spare])
         needed = np.concatenate([own, uncovered])
         worth = np.concatenate([weights[needed] * _WORTH_OF_A_NEEDED_FAULT, weights[task.spare]])
         row = draft.finish(faults[np.concatenate([needed, task.spare])], worth, may_lose=len(uncovered) > 0)
@@ -172,11 +172,11 @@ class Refinement:
         """Take in one uncovered fault before the pattern's own. Return whether no more weight is left out."""
         faults = self._targets.faults
         draft.start(task.row)
-        if not draft.add(faults[uncovered[:1]], UNLIMITED, _CONFLICTS_FOR_A_NEEDED_FAULT)[0]:
+        if not draft.insist_on(faults[uncovered[:1]])[0]:
             draft.start(self._targets.test(uncovered[0]))
-            draft.add(faults[uncovered[:1]], UNLIMITED)
-        lost = own[~draft.add(faults[own], UNLIMITED, _CONFLICTS_FOR_A_NEEDED_FAULT)]
+            draft.insist_on(faults[uncovered[:1]])
+        lost = own[~draft.insist_on(faults[own])]
         if task.weights[lost].sum() > task.weights[uncovered].sum():
             return False
-        won = uncovered[draft.add(faults[uncovered], draft.allowance, _CONFLICTS_FOR_A_NEEDED_FAULT)]
+        won = uncovered[draft.extend(faults[uncovered], are_needed=True)]
         return bool(task.weights[lost].sum() <= task.weights[won].sum())

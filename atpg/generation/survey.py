@@ -21,8 +21,13 @@ KERNEL_CONFLICTS = 3_000
 SAT_CONFLICTS = 1_000_000
 
 _RANDOM_PATTERNS = 1024
-_SMALLEST_BATCH = 256
-_BATCHES_PER_HALVING = 12
+# Random patterns go on while so many of them cost less than searching the faults that they detect.
+_WORTHWHILE_YIELD = 100
+# Simulating this many patterns takes no longer than simulating a few, so cubes get several fills each.
+_FILLS_PER_BATCH = 512
+_SMALLEST_BATCH = 96
+# A batch is this small a part of the faults that wait, since each batch drops many of them.
+_PARTS = 40
 _TASKS_PER_BATCH = 8
 
 
@@ -40,22 +45,25 @@ class Survey:
         return Bits.joined(self._tests, self._job.width)
 
     def run(self) -> None:
-        self.apply(self._job.random_patterns(_RANDOM_PATTERNS))
+        while self.apply(self._job.random_patterns(_RANDOM_PATTERNS)) >= _WORTHWHILE_YIELD:
+            self._job.check_time()
         waiting = self._job.shuffled(self._with_status(UNDETECTED))
         while len(waiting):
-            self._search(waiting[: max(_SMALLEST_BATCH, len(waiting) // _BATCHES_PER_HALVING)])
+            self._search(waiting[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)])
             waiting = waiting[self.statuses[waiting] == UNDETECTED]
         for place in self._with_status(ABORTED).tolist():
             if self.statuses[place] == ABORTED and self._conflict_limit > KERNEL_CONFLICTS:
                 self._ask_cadical(place)
 
-    def apply(self, patterns: Bits) -> None:
-        """Drop the faults that these patterns detect, and keep the patterns that do so."""
+    def apply(self, patterns: Bits) -> int:
+        """Drop the faults that these patterns detect, keep the patterns that do so, and count the faults."""
         live = self._with_status(UNDETECTED, ABORTED)
         first = self._job.simulator.first_detections(patterns, self.faults[live])
         self._tests.append(patterns.select(np.unique(first[first >= 0])))
         self.statuses[live[first >= 0]] = DETECTED
         self._job.progress("Searching faults", len(self.faults) - int(np.sum(first < 0)), len(self.faults))
+
+        return int(np.sum(first >= 0))
 
     def _with_status(self, *statuses: int) -> Ints:
         return np.flatnonzero(np.isin(self.statuses, statuses))
@@ -99,5 +107,8 @@ class Survey:
         self._job.check_time()
 
     def _apply_cubes(self, cubes: list[list[int]]) -> None:
-        merged = Bits.of_rows(merge_cubes(cubes, self._job.width), self._job.width)
+        rows = merge_cubes(cubes, self._job.width)
+        merged = Bits.of_rows(
+            np.tile(rows, (max(1, _FILLS_PER_BATCH // max(1, len(rows))), 1)), self._job.width
+        )
         self.apply(filled(merged, self._job.random_patterns(merged.count)))
