@@ -23,7 +23,7 @@ from atpg.generation.job import Job
 from atpg.simulation.bits import Bits
 
 # What an uncovered fault gains with each rebuild; every fault starts at 1.
-_WEIGHT_GAIN = 0.2
+_WEIGHT_GAIN = 0.5
 # In choosing a fill, a fault that nothing else detects outweighs this many that something does.
 _WORTH_OF_A_NEEDED_FAULT = 128
 # What simulation and bookkeeping add to each rebuild, in steps of the search.
