@@ -7,9 +7,13 @@ Each fault with few hits gets the first of these that works within its budget:
 3. samples drawn from those vectors that meet its necessary assignments, whose share a BDD gives exactly;
 4. the BDD of its region again, with a larger budget;
 5. importance sampling around a test cube.
+
+Each step has a budget for all faults together. Steps 3 and 5 spend less on each fault when there are many.
 """
 
 import contextlib
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,11 +33,27 @@ _FEW_HITS = 8
 # Steps for one region, and for all.
 _SMALL_REGIONS = (1 << 16, 1 << 21)
 _LARGE_REGIONS = (1 << 19, 1 << 22)
-_FAULT_LIMIT = 1 << 17
-_FAULTS_WORK = 1 << 22
-_FOR_THE_UNSEEN = 16
-_SAMPLE_SIZES = (1 << 11, 1 << 13, 1 << 16)
+# Steps for all faults alone: while tests are still counted, and in all.
+_COUNTING_WORK = 1 << 22
+_CONDITIONING_WORK = 1 << 25
+_STEPS_PER_SAMPLE = 8
 _ENOUGH_HITS = 64
+_WEIGHTING_WORK = 1 << 30
+
+
+class _Effort(NamedTuple):
+    """What one fault may spend in steps 2 and 3."""
+
+    bdd_limit: int
+    sample_sizes: tuple[int, ...]
+
+    @property
+    def work(self) -> int:
+        return self.bdd_limit + _STEPS_PER_SAMPLE * sum(self.sample_sizes)
+
+
+_FULL = _Effort(1 << 17, (1 << 11, 1 << 13, 1 << 16))
+_THRIFTY = _Effort(1 << 12, (1 << 11,))
 
 
 def estimate_rare(job: Job, estimates: Estimates) -> None:
@@ -45,11 +65,14 @@ def estimate_rare(job: Job, estimates: Estimates) -> None:
         return
     _solve_regions(job, estimates, rare(), *_SMALL_REGIONS)
     work, places = 0, rare()
+    unseen = int(np.count_nonzero(estimates.hits[places] == 0))
     for done, place in enumerate(places.tolist()):
         job.progress("Estimating rare faults", done, len(places))
-        if work > _FAULTS_WORK * (1 if estimates.hits[place] else _FOR_THE_UNSEEN):
+        if work > (_COUNTING_WORK if estimates.hits[place] else _CONDITIONING_WORK):
             break
-        work += _estimate_alone(job, estimates, place, may_count=work <= _FAULTS_WORK)
+        # Enough is kept back for the unseen faults that are still waiting.
+        effort = _FULL if work + (unseen - done) * _THRIFTY.work <= _CONDITIONING_WORK else _THRIFTY
+        work += _estimate_alone(job, estimates, place, effort, may_count=work <= _COUNTING_WORK)
     _solve_regions(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN), *_LARGE_REGIONS)
     _estimate_by_weights(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN))
 
@@ -65,7 +88,7 @@ def _solve_regions(job: Job, estimates: Estimates, places: Ints, region_limit: i
         solver.solve(stem, regions[stem])
 
 
-def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bool) -> int:
+def _estimate_alone(job: Job, estimates: Estimates, place: int, effort: _Effort, *, may_count: bool) -> int:
     """Steps 2 and 3. Returns the work done."""
     structure = job.netlist.derived(Structure)
     path = structure.local_path(int(estimates.faults[place]))
@@ -77,7 +100,7 @@ def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bo
     inner = sorted(literal for literal in necessary.difference(fixed) if not structure.implied(literal))
     if len(fixed) > LARGEST_EXPONENT:
         return 0
-    functions = Functions(structure, [], _FAULT_LIMIT)
+    functions = Functions(structure, [], effort.bdd_limit)
     functions.assume(fixed)
     diagrams, condition, share_of_fixed = functions.diagrams, TRUE, 0.5 ** len(fixed)
     # If the budget ends early, the condition so far is weaker, but necessary all the same.
@@ -94,15 +117,15 @@ def _estimate_alone(job: Job, estimates: Estimates, place: int, *, may_count: bo
 
     share = share_of_fixed * diagrams.probability(condition, TRUE)
     hits, samples, places = 0, 0, np.array([place])
-    for size in _SAMPLE_SIZES:
-        if hits >= _ENOUGH_HITS or not 0 < share * estimates.samples[place] < _SAMPLE_SIZES[-1]:
+    for size in effort.sample_sizes:
+        if hits >= _ENOUGH_HITS or not 0 < share * estimates.samples[place] < effort.sample_sizes[-1]:
             break
         patterns = _drawn(job, functions, condition, fixed, size)
         hits += int(job.simulator.detection_counts(patterns, estimates.faults[places])[0])
         samples += size
     if samples and (hits > estimates.hits[place] or not estimates.hits[place]):
         estimates.set_sampled(places, np.array([hits]), np.array([samples]), CONDITIONED, share)
-    return functions.work + 8 * samples
+    return functions.work + _STEPS_PER_SAMPLE * samples
 
 
 def _drawn(job: Job, functions: Functions, condition: int, fixed: list[int], count: int) -> Bits:
@@ -122,13 +145,18 @@ def _estimate_by_weights(job: Job, estimates: Estimates, places: Ints) -> None:
     structure = job.netlist.derived(Structure)
     places = places[estimates.statuses[places] != ABORTED]
     cubes = find_cubes(job, estimates.faults[places])
+
+    @cache
+    def columns_of(stem: int) -> Ints:
+        inputs = structure.input_order(structure.cone(stem), "file")
+        return np.array([structure.graph.columns[node] for node in inputs])
+
     for done, place in enumerate(places.tolist()):
         job.progress("Weighting rare faults", done, len(places))
         fault = int(estimates.faults[place])
         if fault in cubes and len(cubes[fault]) <= LARGEST_EXPONENT:
-            inputs = structure.input_order(structure.cone(structure.local_path(fault).stem), "file")
-            columns = np.array([structure.graph.columns[node] for node in inputs])
-            probability, estimates.low[place] = weighted_estimate(job, fault, cubes[fault], columns)
+            columns, work = columns_of(structure.local_path(fault).stem), _WEIGHTING_WORK // len(places)
+            probability, estimates.low[place] = weighted_estimate(job, fault, cubes[fault], columns, work)
             estimates.probability[place] = probability
             estimates.high[place] = max(estimates.high[place], probability)
             estimates.methods[place] = WEIGHTED

@@ -18,6 +18,8 @@ _MOST_SAMPLES = 1 << 22
 # Work is patterns times faults.
 _FIRST_ROUND_WORK = 1 << 30
 _WORK = 1 << 33
+# With more faults than this unseen, half of the work is left to their own estimates.
+_MANY_UNSEEN = 1 << 10
 
 
 def sample_all(job: Job, estimates: Estimates, samples: int | None) -> None:
@@ -34,7 +36,8 @@ def sample_rare(job: Job, estimates: Estimates) -> None:
     while (is_wanted := ~estimates.is_exact & (estimates.hits < _ENOUGH_HITS)).any():
         size = int(estimates.samples[is_wanted].max())
         work += size * int(np.count_nonzero(is_wanted))
-        if size >= _MOST_SAMPLES or work > _WORK:
+        unseen = np.count_nonzero(is_wanted & (estimates.hits == 0))
+        if size >= _MOST_SAMPLES or work > (_WORK // 2 if unseen > _MANY_UNSEEN else _WORK):
             break
         _round(job, estimates, is_wanted, size)
 

@@ -54,7 +54,7 @@ def test_every_exact_method_agrees_with_the_plain_simulator(seed):
     with Job(netlist) as job:
         symbolic.solve_all(job, by_region, insist=True)
         for place in range(len(faults)):
-            rare._estimate_alone(job, alone, place, may_count=True)
+            rare._estimate_alone(job, alone, place, rare._FULL, may_count=True)
     assert by_region.probability.tolist() == alone.probability.tolist() == expected
 
 
@@ -98,7 +98,7 @@ def test_conditioned_sampling_is_unbiased():
     estimates.samples[:] = 1
     with Job(netlist) as job:
         for place in range(len(faults)):
-            rare._estimate_alone(job, estimates, place, may_count=False)
+            rare._estimate_alone(job, estimates, place, rare._FULL, may_count=False)
     truth = np.array([row.probability for row in exact.estimates()])
     assert {METHODS[method] for method in estimates.methods[truth > 0]} == {"conditioned"}
     assert np.mean((estimates.low <= truth) & (truth <= estimates.high)) > 0.9
@@ -117,6 +117,25 @@ def test_without_any_bdd_a_rare_fault_still_gets_an_estimate(monkeypatch):
     assert row.method == "weighted" and 0.01 < row.probability / 0.75**60 < 100  # one cube gives 3e-11
     with pytest.raises(atpg.OptionError, match="too large for an exact profile"):
         detectability(equality(30), method="exact")
+
+
+@pytest.mark.parametrize(
+    "conditioning, weighting, method",
+    [(0, 0, "conditioned"), (-1, 0, "weighted"), (-1, 1 << 18, "weighted")],
+)
+def test_a_spent_budget_still_leaves_a_rare_fault_its_estimate(monkeypatch, conditioning, weighting, method):
+    monkeypatch.setattr(rare, "_SMALL_REGIONS", (0, -1))
+    monkeypatch.setattr(rare, "_LARGE_REGIONS", (0, -1))
+    monkeypatch.setattr(rare, "_COUNTING_WORK", -1)
+    monkeypatch.setattr(rare, "_CONDITIONING_WORK", conditioning)
+    monkeypatch.setattr(rare, "_WEIGHTING_WORK", weighting)
+    one, two = (
+        detectability(equality(30), method="sampled", samples=1000, faults=["y/0"], threads=threads)
+        for threads in (1, 2)
+    )
+    (row,) = one.estimates()
+    assert row.method == method and 0 < row.low <= 2.0**-30 <= row.high
+    assert two.estimates() == [row]
 
 
 def test_a_probability_below_any_float_is_not_taken_as_redundant():
