@@ -20,8 +20,6 @@ from atpg.faults.equivalence import representatives
 from atpg.faults.lines import constrained_lines, moved, original_lines
 from atpg.faults.lists import as_fault_list
 from atpg.formats.tester import Tester
-from atpg.generation.effort import EFFORTS
-from atpg.generation.engine import Engine
 from atpg.generation.job import Job, OutOfTime
 from atpg.generation.survey import Survey
 from atpg.generation.verdicts import under_constraints
@@ -30,20 +28,19 @@ from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
 from atpg.scan.cycles import dependencies, longest_path
 from atpg.scan.time_frames import unroll
-from atpg.simulation.bits import Bits
+from atpg.simulation.bits import Bits, RandomBits, whole
 from atpg.simulation.coverage import ABORTED, REDUNDANT, UNDETECTED
 from atpg.simulation.patterns import Patterns, sequences_of
 from atpg.simulation.result import Result
 from atpg.simulation.sequential import SequentialSimulator
 
 _FRAMES_WITH_CYCLES = 8
-_WINDOWS = {
-    "fast": (1,),
-    "default": (1, 2),
-    "max": (1, 2, 4),
-}  # as multiples of the frames that a proof takes
+_LONGEST_WINDOWS = {"fast": 6, "default": 12, "max": 200}
 _MOST_NETS_UNROLLED = 3_000_000
-_CONFLICTS = 3_000
+_CONFLICTS = {"fast": 100, "default": 1_000, "max": 100_000}
+_CONFLICTS_FOR_PROOF = 1_000
+_RANDOM_SEQUENCES = 64
+_MOST_RANDOM_ROUNDS = 16
 
 
 def generate_sequences(
@@ -58,15 +55,16 @@ def generate_sequences(
 ) -> Result:
     """Return sequences for a netlist whose setup unrolls. After Ctrl-C, `stopped` is "interrupt"."""
     started = time.perf_counter()
-    check_choice("effort", effort, EFFORTS)
+    check_choice("effort", effort, _LONGEST_WINDOWS)
     fault_list = as_fault_list(netlist, faults)
     deadline = None if time_limit is None else time.monotonic() + time_limit
     run, stopped = _Run(netlist, fault_list.classes[0], seed, threads, deadline, progress), None
     try:
-        for number, multiple in enumerate(_WINDOWS[effort]):
-            run.search(multiple * (run.frames or _FRAMES_WITH_CYCLES), effort)
-            if number == 0:
-                run.prove()
+        run.try_random()
+        run.prove()
+        for frames in run.windows(_LONGEST_WINDOWS[effort]):
+            run.search(frames, _CONFLICTS[effort])
+        run.drop_needless()
         run.statuses[run.statuses == UNDETECTED] = ABORTED
     except OutOfTime:
         stopped = "time limit"
@@ -112,20 +110,43 @@ class _Run:
         self.statuses: Bytes = np.full(len(classes), UNDETECTED, np.uint8)
         self.sequences: list[Bytes] = []
 
-    def search(self, frames: int, effort: str) -> None:
+    def windows(self, longest: int) -> list[int]:
+        """Return the lengths to try: short ones first, in which most faults are found at little cost."""
+        full = self.frames or _FRAMES_WITH_CYCLES
+        return sorted({min(longest, -(-full * quarters // 4)) for quarters in (1, 2, 4, 8)})
+
+    def try_random(self) -> None:
+        """Keep the random sequences that detect something, while many do."""
+        tester, frames = self._netlist.derived(Tester), self.frames or _FRAMES_WITH_CYCLES
+        held = [column for column, port in enumerate(tester.columns) if port in tester.held]
+        with self._job(self._machine) as job:
+            for _ in range(_MOST_RANDOM_ROUNDS):
+                job.check_time()
+                width, before = len(self._scanned) + frames * len(tester.columns), len(self.sequences)
+                tests = whole(RandomBits(_RANDOM_SEQUENCES, width, job.next_seed())).rows()
+                for frame in range(frames):
+                    columns = len(self._scanned) + frame * len(tester.columns) + np.array(held, np.int64)
+                    tests[:, columns] = [tester.held[tester.columns[column]] for column in held]
+                self._keep_useful([self._sequence(test, frames) for test in tests])
+                if len(self.sequences) - before < _RANDOM_SEQUENCES // 8:
+                    break
+
+    def search(self, frames: int, conflicts: int) -> None:
         """Add sequences for the faults that are left."""
         left = self._left()
         frames = max(1, min(frames, _MOST_NETS_UNROLLED // (len(self._machine.nets) + len(left))))
         if len(left):
-            unrolled, switches = unroll(
-                self._machine, self._faults[left], frames, self._scanned, self._scanned
-            )
+            unrolled, switches = unroll(self._machine, self._faults[left], frames, self._scanned, self._scanned)
             with self._job(unrolled) as job:
-                engine = Engine(job, switches, EFFORTS[effort])
+                survey = Survey(job, switches, conflicts)
                 try:
-                    engine.run()
+                    survey.run()
                 finally:
-                    self._keep_useful([self._sequence(row, frames) for row in engine.tests().rows()])
+                    self._keep_useful([self._sequence(row, frames) for row in survey.tests().rows()])
+
+    def drop_needless(self) -> None:
+        """The last sequences were made for the hardest faults, so they go first."""
+        self.sequences = self._useful(self.sequences[::-1], np.flatnonzero(self._is_detected))
 
     def prove(self) -> None:
         """Settle the faults that have no test from any state. With cycles, only one frame is tried."""
@@ -133,9 +154,9 @@ class _Run:
         fits = self.frames and self.frames * (len(self._machine.nets) + len(left)) <= _MOST_NETS_UNROLLED
         frames, observed = (self.frames or 1, self._scanned) if fits else (1, every)
         if len(left):
-            unrolled, switches = unroll(self._machine, self._faults[left], frames, every, observed)
+            unrolled, switches = unroll(self._machine, self._faults[left], frames, every, observed, reloads=True)
             with self._job(unrolled) as job:
-                survey = Survey(job, switches, _CONFLICTS)
+                survey = Survey(job, switches, _CONFLICTS_FOR_PROOF)
                 survey.run()
             hopeless = left[survey.statuses == REDUNDANT]
             with self._job(self._machine) as job:
@@ -167,9 +188,13 @@ class _Run:
         return np.concatenate([load, window, unload])
 
     def _keep_useful(self, sequences: list[Bytes]) -> None:
-        left, patterns = self._left(), self.patterns(sequences)
-        first, _ = self.simulator.grade(patterns, self._classes[left])
+        self.sequences += self._useful(sequences, self._left())
+
+    def _useful(self, sequences: list[Bytes], places: Ints) -> list[Bytes]:
+        """Return the sequences that are the first to detect one of these classes, and note what they do."""
+        patterns = self.patterns(sequences)
+        first, _ = self.simulator.grade(patterns, self._classes[places])
         assert patterns.sequence_starts is not None
         useful = np.unique(np.searchsorted(patterns.sequence_starts, first[first >= 0], "right") - 1)
-        self.sequences += [sequences[number] for number in useful.tolist()]
-        self._is_detected[left[first >= 0]] = True
+        self._is_detected[places[first >= 0]] = True
+        return [sequences[number] for number in useful.tolist()]

@@ -25,9 +25,12 @@ class Unrolled(NamedTuple):
 
 
 def unroll(
-    machine: Netlist, faults: Ints, frames: int, loaded: Sequence[int], observed: Sequence[int]
+    machine: Netlist, faults: Ints, frames: int, loaded: Sequence[int], observed: Sequence[int], *, reloads: bool = False
 ) -> Unrolled:
-    """The `loaded` flip-flops start at any value, the others unknown. The `observed` ones are unloaded."""
+    """The `loaded` flip-flops start at any value, the others unknown. The `observed` ones are unloaded.
+
+    With `reloads`, those take any value anew in every frame, which no tester can do. It is for proofs.
+    """
     walk, lines, gates = machine.derived(Walk), machine.derived(Lines), Gates(None)
     of_stem, of_sink, start = lines.of_stem.tolist(), lines.of_sink.tolist(), machine.fanin_start.tolist()
     kinds = list(map(Kind, machine.kinds.tolist()))
@@ -40,6 +43,7 @@ def unroll(
 
     state = {net: add(Kind.INPUT) for net in loaded}
     ports = [[add(Kind.INPUT) for _ in range(walk.ports)] for _ in range(frames)]
+    reloaded = [{net: add(Kind.INPUT) for net in observed if reloads} for _ in range(frames)]
     flip_flops = range(walk.ports, walk.first_gate)
     state |= {net: add(Kind.UNKNOWN) for net in flip_flops if net not in state}
     switches = {fault: add(Kind.GND if fault & 1 else Kind.VDD) for fault in faults.tolist()}
@@ -58,7 +62,8 @@ def unroll(
     def operands(net: int) -> list[int]:
         return at_sinks(range(start[net], start[net + 1]), walk.operands(net))
 
-    for frame in ports:
+    for frame, fresh in zip(ports, reloaded, strict=True):
+        state |= fresh
         values = [
             on_line(of_stem[net], value)
             for net, value in enumerate([*frame, *map(state.__getitem__, flip_flops)])

@@ -1,0 +1,130 @@
+"""Measures the flow from mapped netlists to STIL, sequential grading, partial scan and the EPFL suite.
+
+    python benchmarks/sequential.py [flow] [grading] [partial] [epfl] [--hope PROGRAM] [--benchmarks FOLDER]
+
+Each figure is of whole commands. CPU seconds are user and system together. Exit status 1 means that two
+results which must agree do not.
+"""
+
+import argparse
+import json
+import os
+import random
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+BENCHMARKS = Path(__file__).resolve().parents[2] / "shared" / "benchmarks"
+
+
+class Run(NamedTuple):
+    printed: str
+    cpu: float
+    wall: float
+    megabytes: float
+
+    @property
+    def result(self):
+        return json.loads(self.printed)
+
+
+def measured(*command):
+    started = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}")
+    return Run(printed, usage.ru_utime + usage.ru_stime, time.perf_counter() - started, usage.ru_maxrss / 1024)
+
+
+def atpg(*arguments):
+    return measured(sys.executable, "-m", "atpg", *arguments, "--json")
+
+
+def print_row(name, runs):
+    result = runs[-1].result
+    counts = [result["collapsed"][key] for key in ("total", "detected", "redundant", "untestable", "aborted")]
+    cpu, wall = sum(run.cpu for run in runs), sum(run.wall for run in runs)
+    cells = [f"{count:,}" for count in (*counts, result["patterns"])]
+    cells += [f"{cpu:.1f}", f"{wall:.1f}", f"{max(run.megabytes for run in runs):.0f}"]
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def print_heading():
+    print("| Netlist | Classes | Detected | Redundant | Untestable | Aborted | Patterns | CPU s | Wall s | MB |")
+    print("|---" * 10 + "|")
+
+
+def flow(options):
+    print_heading()
+    agree = True
+    for path in sorted((options.benchmarks / "mapped").glob("*.v"), key=lambda path: path.stat().st_size):
+        name, library = path.stem.split("_")
+        liberty = ("--liberty", options.benchmarks / "liberty" / f"{library}.lib")
+        runs = []
+        if atpg("info", path, *liberty).result["netlist"]["flip_flops"]:
+            runs.append(atpg("scan", path, *liberty, "--chains", 4, "-o", f"{name}.v"))
+            path = f"{name}.v"
+        runs.append(atpg("generate", path, *liberty, "-o", "patterns.stil"))
+        print_row(name, runs)
+        graded = atpg("grade", path, "patterns.stil", *liberty, "--prove")
+        agree &= graded.result["collapsed"] == runs[-1].result["collapsed"]
+    return agree
+
+
+def grading(options):
+    shutil.copy(options.benchmarks / "iscas89" / "s38417.bench", ".")
+    rng, inputs = random.Random(0), atpg("info", "s38417.bench").result["netlist"]["inputs"]
+    rows = (f"{cycle}: {rng.getrandbits(inputs):0{inputs}b}\n" for cycle in range(1, 1001))
+    Path("random.seq").write_text("".join(rows))
+    ours = atpg("grade", "s38417.bench", "random.seq", "--sequential")
+    detected = ours.result["collapsed"]["detected"]
+    print(f"s38417, 1,000 cycles: {detected:,} detected in {ours.cpu:.1f} s of CPU, {ours.wall:.1f} s in all")
+    if options.hope is None:
+        return True
+    peer = measured(options.hope, "-t", "random.seq", "s38417.bench")
+    theirs = int(re.search(r"Number of detected faults\s*:\s*(\d+)", peer.printed)[1])
+    print(f"HOPE: {theirs:,} detected in {peer.cpu:.1f} s of CPU, {peer.wall:.1f} s in all")
+    return theirs == detected
+
+
+def partial(options):
+    scan = atpg("scan", options.benchmarks / "iscas89" / "s5378.bench", "--partial", "-o", "partial.v")
+    made = atpg("generate", "partial.v", "-o", "partial.pat")
+    print(f"{scan.result['scanned']} flip-flops scanned, {made.result['sequences']} sequences")
+    print_heading()
+    print_row("s5378", [made])
+    graded = atpg("grade", "partial.v", "partial.pat", "--sequential")
+    return graded.result["collapsed"]["detected"] == made.result["collapsed"]["detected"]
+
+
+def epfl(options):
+    print_heading()
+    for path in sorted((options.benchmarks / "epfl").iterdir(), key=lambda path: path.stat().st_size):
+        print_row(path.name, [atpg("generate", path, "-o", "patterns.pat")])
+    return True
+
+
+def main():
+    parts = {part.__name__: part for part in (flow, grading, partial, epfl)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--hope", type=lambda name: Path(name).resolve(), metavar="PROGRAM")
+    parser.add_argument("--benchmarks", type=lambda name: Path(name).resolve(), default=BENCHMARKS)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        verdicts = [parts[name](options) for name in options.parts or parts]
+    return int(not all(verdicts))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
