@@ -33,14 +33,16 @@ class Run(NamedTuple):
         return json.loads(self.printed)
 
 
-def measured(*command):
+def measured(*command, check=True):
     started = time.perf_counter()
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if status and check:
         sys.exit(f"failed: {' '.join(map(str, command))}")
-    return Run(printed, usage.ru_utime + usage.ru_stime, time.perf_counter() - started, usage.ru_maxrss / 1024)
+    return Run(
+        printed, usage.ru_utime + usage.ru_stime, time.perf_counter() - started, usage.ru_maxrss / 1024
+    )
 
 
 def atpg(*arguments):
@@ -57,7 +59,9 @@ def print_row(name, runs):
 
 
 def print_heading():
-    print("| Netlist | Classes | Detected | Redundant | Untestable | Aborted | Patterns | CPU s | Wall s | MB |")
+    print(
+        "| Netlist | Classes | Detected | Redundant | Untestable | Aborted | Patterns | CPU s | Wall s | MB |"
+    )
     print("|---" * 10 + "|")
 
 
@@ -67,13 +71,10 @@ def flow(options):
     for path in sorted((options.benchmarks / "mapped").glob("*.v"), key=lambda path: path.stat().st_size):
         name, library = path.stem.split("_")
         liberty = ("--liberty", options.benchmarks / "liberty" / f"{library}.lib")
-        runs = []
-        if atpg("info", path, *liberty).result["netlist"]["flip_flops"]:
-            runs.append(atpg("scan", path, *liberty, "--chains", 4, "-o", f"{name}.v"))
-            path = f"{name}.v"
-        runs.append(atpg("generate", path, *liberty, "-o", "patterns.stil"))
+        runs = [atpg("scan", path, *liberty, "--chains", 4, "-o", "scanned.v")]
+        runs.append(atpg("generate", "scanned.v", *liberty, "-o", "patterns.stil"))
         print_row(name, runs)
-        graded = atpg("grade", path, "patterns.stil", *liberty, "--prove")
+        graded = atpg("grade", "scanned.v", "patterns.stil", *liberty, "--prove")
         agree &= graded.result["collapsed"] == runs[-1].result["collapsed"]
     return agree
 
@@ -88,7 +89,7 @@ def grading(options):
     print(f"s38417, 1,000 cycles: {detected:,} detected in {ours.cpu:.1f} s of CPU, {ours.wall:.1f} s in all")
     if options.hope is None:
         return True
-    peer = measured(options.hope, "-t", "random.seq", "s38417.bench")
+    peer = measured(options.hope, "-t", "random.seq", "s38417.bench", check=False)
     theirs = int(re.search(r"Number of detected faults\s*:\s*(\d+)", peer.printed)[1])
     print(f"HOPE: {theirs:,} detected in {peer.cpu:.1f} s of CPU, {peer.wall:.1f} s in all")
     return theirs == detected

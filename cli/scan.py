@@ -1,11 +1,16 @@
 """`atpg scan`."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 from ._netlist import NetlistSource, netlist_argument
 from ._options import json_option
 from ._output import echo, echo_json, echo_table, plural
 from ._results import describe
+
+if TYPE_CHECKING:
+    from atpg.scan.insertion import ScanResult
 
 
 @click.command("scan", short_help="Insert scan chains.")
@@ -50,17 +55,22 @@ def command(
         echo_json(result.to_dict() | timing | {"output": output})
         return
     echo(describe(netlist))
+    if result.chains:
+        _echo_chains(result, patterns)
+    echo(f"Wrote {output}")
+
+
+def _echo_chains(result: "ScanResult", patterns: int) -> None:
     echo()
     rows = [(chain.scan_in, chain.scan_out, f"{len(chain.cells):,}") for chain in result.chains]
     echo_table([("from", "to", "flip-flops"), *rows], "<<>")
     echo()
     added = [(result.scan_cells, "scan cell"), (result.multiplexers, "multiplexer")]
     means = " and ".join(plural(count, noun) for count, noun in added if count)
-    echo(f"Scanned {result.scanned:,} of {plural(netlist.flip_flop_count, 'flip-flop')} with {means}")
+    echo(f"Scanned {result.scanned:,} of {plural(result.original.flip_flop_count, 'flip-flop')} with {means}")
     echo(f"The chains shift while {result.scan_enable} is 1")
-    if partial:
+    if result.options["partial"]:
         echo(f"Test time: each sequence shifts for {plural(2 * result.cycles_per_pattern - 2, 'cycle')}")
     else:
         total = f"{result.test_cycles(patterns):,} for {plural(patterns, 'pattern')} and the chain test"
         echo(f"Test time: {plural(result.cycles_per_pattern, 'cycle')} a pattern; {total}")
-    echo(f"Wrote {output}")

@@ -4,6 +4,7 @@ The tree must stay alive while its nodes are in use.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,24 +12,21 @@ from typing import Any
 from atpg import files
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
 from atpg.formats.cell_types import CellTypes
-from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, Expressions, Node, behavioural, bits_of, items
+from atpg.formats.verilog_declarations import DECLARATIONS, Declarations, Overrides
+from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, Node, behavioural, items
 from atpg.formats.verilog_registers import add_registers, initial_values
 from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
-from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, Port, Range, bit_names
+from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, bit_names
 from atpg.netlist.gates import Kind
-from atpg.netlist.hierarchy import Child, Module, choose_top, flatten
+from atpg.netlist.hierarchy import Child, choose_top, flatten
 
 _MOST_MODULES = 200_000  # counting each set of parameters
 
 _GATES = {kind.name.lower(): kind for kind in (Kind.AND, Kind.NAND, Kind.OR, Kind.NOR, Kind.XOR, Kind.XNOR)}
 _BUFFERS = {"buf": Kind.BUF, "not": Kind.NOT}
 _TRI_STATE = re.compile(r"(buf|not)if([01])")
-_SUPPLIES = {"supply0": ZERO, "supply1": ONE}
-_WIRES = ("wire", "tri", "uwire", *_SUPPLIES)
 _WITHOUT_LOGIC = ("SpecifyBlock", "SpecparamDeclaration", "EmptyMember", "TimeUnitsDeclaration")
-_DECLARATIONS = ("PortDeclaration", "NetDeclaration", "DataDeclaration", "ParameterDeclarationStatement")
 
-_Overrides = tuple[tuple[str | int, tuple[str, ...]], ...]
 _Connections = list[tuple[str | None, Node | None]]
 
 
@@ -50,7 +48,7 @@ class _File:
                     raise NetlistError(f"module {excerpt(name)} is defined twice", path, self.line(member))
         if not self.declarations:
             raise NetlistError("the file holds no Verilog module", path, 1)
-        self._readers: dict[tuple[str, _Overrides], _ModuleReader] = {}
+        self._readers: dict[tuple[str, Overrides], _ModuleReader] = {}
         self._unread: list[_ModuleReader] = []
 
     def design(self, top: str | None) -> Design:
@@ -65,7 +63,7 @@ class _File:
             self._unread.pop().read_body()
         return flatten(root.module, self.types.library, self.path)
 
-    def reader(self, name: str, overrides: _Overrides, *, with_body: bool = True) -> "_ModuleReader":
+    def reader(self, name: str, overrides: Overrides, *, with_body: bool = True) -> "_ModuleReader":
         """Return the reader of a module, which has read its ports by now and reads its body later."""
         if (name, overrides) not in self._readers:
             if len(self._readers) == _MOST_MODULES:
@@ -80,7 +78,7 @@ class _File:
         members = self.declarations[name].members
         return all(
             member.kind.name in _WITHOUT_LOGIC
-            or (member.kind.name in _DECLARATIONS and "=" not in str(member))
+            or (member.kind.name in DECLARATIONS and "=" not in str(member))
             for member in members
         )
 
@@ -112,24 +110,11 @@ def _parsed(text: str, path: StrPath) -> tuple[Any, Any]:
     return sources, tree
 
 
-class _ModuleReader:
-    def __init__(self, file: _File, declaration: Node, overrides: _Overrides) -> None:
+class _ModuleReader(Declarations):
+    def __init__(self, file: _File, declaration: Node, overrides: Overrides) -> None:
         self.file = file
-        self.module = Module(declaration.header.name.valueText)
-        self.expressions = Expressions(self.module)
-        self.is_marked_black_box = any(
-            spec.name.valueText in ("blackbox", "black_box")
-            for attribute in declaration.attributes
-            for spec in items(attribute.specs)
-        )
-        self._declaration = declaration
-        self._overrides = dict(overrides)
-        self._parameters_seen = 0
-        self._directions: dict[str, str] = {}
-        self._initialized: list[tuple[Node, bool]] = []  # declarators with a value, and whether of a reg
         self._instance_names: set[str] = set()
-        self._at(declaration, self._read_declarations)
-        self.ports = {port.name: port.nets for port in self.module.ports}
+        super().__init__(declaration, overrides, file.path, file.line)
 
     def read_body(self) -> None:
         for declarator, is_register in self._initialized:
@@ -145,112 +130,8 @@ class _ModuleReader:
         }
         for member in self._declaration.members:
             kind = member.kind.name
-            if kind not in _DECLARATIONS and kind not in _WITHOUT_LOGIC:
+            if kind not in DECLARATIONS and kind not in _WITHOUT_LOGIC:
                 self._at(member, readers.get(kind, _refuse))
-
-    def _at(self, node: Node, read: Any) -> None:
-        """Read a node, and give any error in it a place."""
-        self.expressions.line = self.file.line(node)
-        try:
-            read(node)
-        except NetlistError as error:
-            raise NetlistError(error.cause, self.file.path, error.line or self.expressions.line) from None
-
-    def _read_declarations(self, declaration: Node) -> None:
-        header = declaration.header
-        for parameter in items(header.parameters.declarations) if header.parameters else ():
-            self._declare_parameters(parameter)
-        names, previous = [], None
-        for port in items(header.ports.ports) if header.ports else ():
-            if port.kind.name == "ImplicitAnsiPort":
-                previous = port.header if port.header.direction or previous is None else previous
-                self._declare_port(previous, port.declarator)
-                names.append(port.declarator.name.valueText)
-            elif port.kind.name == "ImplicitNonAnsiPort" and port.expr.kind.name == "PortReference":
-                names.append(port.expr.name.valueText)
-            elif port.kind.name != "EmptyNonAnsiPort":
-                raise NetlistError(f"cannot read the port {excerpt(str(port).strip())}; give it a plain name")
-        for member in declaration.members:
-            if member.kind.name in _DECLARATIONS:
-                try:
-                    self._declare(member)
-                except NetlistError as error:
-                    raise NetlistError(error.cause, line=self.file.line(member)) from None
-        if len(set(names)) < len(names):
-            raise NetlistError(f"module {excerpt(self.module.name)} lists a port twice")
-        for name in sorted(self._directions.keys() ^ names):
-            problem = "is declared as a port, but is not in the port list"
-            raise NetlistError(
-                f"{excerpt(name)} {problem if name in self._directions else 'has no direction'}"
-            )
-        for name in names:
-            nets = tuple(reversed(self.expressions.wire(name)))
-            self.module.ports.append(Port(name, self._directions[name], self.module.buses.get(name), nets))
-
-    def _declare(self, member: Node) -> None:
-        kind = member.kind.name
-        if kind == "ParameterDeclarationStatement":
-            self._declare_parameters(member.parameter)
-        elif kind == "PortDeclaration":
-            for declarator in items(member.declarators):
-                self._declare_port(member.header, declarator)
-        else:
-            net_type = member.netType.valueText if kind == "NetDeclaration" else None
-            if net_type is not None and net_type not in _WIRES:
-                raise NetlistError(f"a net of the type {net_type} has logic of its own; write it with gates")
-            bus = self._range(member.type)
-            for declarator in items(member.declarators):
-                name = self._declare_wire(declarator, bus, is_register=net_type is None)
-                if net_type in _SUPPLIES:
-                    self.module.aliases += [(net, _SUPPLIES[net_type], None) for net in bit_names(name, bus)]
-
-    def _declare_port(self, header: Node, declarator: Node) -> None:
-        is_register = header.dataType.kind.name == "RegType"
-        name = self._declare_wire(declarator, self._range(header.dataType), is_register=is_register)
-        self._directions[name] = header.direction.valueText or "inout"
-
-    def _declare_wire(self, declarator: Node, bus: Range | None, *, is_register: bool) -> str:
-        name: str = declarator.name.valueText
-        if declarator.dimensions:
-            raise behavioural(declarator)
-        if bus is not None:
-            self.expressions.declare_bus(name, bus)
-        if declarator.initializer is not None:
-            self._initialized.append((declarator, is_register))
-        return name
-
-    def _declare_parameters(self, declaration: Node) -> None:
-        bus = self._range(declaration.type) if declaration.type.kind.name == "ImplicitType" else None
-        for declarator in items(declaration.declarators):
-            name, place = declarator.name.valueText, -1
-            if declaration.keyword.valueText != "localparam":
-                place, self._parameters_seen = self._parameters_seen, self._parameters_seen + 1
-            given = self._overrides.get(name) or self._overrides.get(place)
-            bits = list(given or self._constant(declarator.initializer and declarator.initializer.expr))
-            width = len(bits) if bus is None else abs(bus[0] - bus[1]) + 1
-            self.expressions.parameters[name] = (bits + [ZERO] * width)[:width]
-
-    def _constant(self, node: Node | None) -> tuple[str, ...]:
-        """Return a parameter's value. Delays and strings, which logic cannot use, are unknown."""
-        try:
-            if node is not None and node.kind.name in ("IntegerVectorExpression", "IdentifierName"):
-                return tuple(self.expressions.nets(node))
-            return (FLOATING,) if node is None else tuple(bits_of(self.expressions.integer(node)))
-        except NetlistError:
-            if node is not None and node.kind.name in ("RealLiteralExpression", "StringLiteralExpression"):
-                return (FLOATING,)
-            raise
-
-    def _range(self, data_type: Node) -> Range | None:
-        dimensions = getattr(data_type, "dimensions", None)
-        if dimensions is None or len(dimensions) > 1:
-            raise behavioural(data_type.parent)
-        if not dimensions:
-            return None
-        selector = getattr(dimensions[0].specifier, "selector", None)
-        if selector is None or selector.kind.name != "SimpleRangeSelect":
-            raise NetlistError("write the range of a bus with both ends, as in [7:0]")
-        return self.expressions.integer(selector.left), self.expressions.integer(selector.right)
 
     def _initialize_wire(self, declarator: Node) -> None:
         self._assign(self.expressions.wire(declarator.name.valueText), declarator.initializer.expr)
@@ -286,8 +167,9 @@ class _ModuleReader:
         self.expressions.target = targets[0]
         values = self.expressions.nets(source, len(targets))
         made = {instances[place].nets[0]: place for place in range(before, len(instances))}
+        uses = Counter(values)
         for target, value in zip(targets, values, strict=False):
-            if value in made and values.count(value) == 1:
+            if value in made and uses[value] == 1:
                 gate = instances[made[value]]
                 instances[made[value]] = gate._replace(name=target, nets=(target, *gate.nets[1:]))
             elif value != HIGH_IMPEDANCE:
@@ -368,7 +250,7 @@ class _ModuleReader:
         self.module.undirected.add(cell)
         self.module.instances.append(Instance(name, cell, tuple(nets), self.expressions.line))
 
-    def _overrides_of(self, member: Node) -> _Overrides:
+    def _overrides_of(self, member: Node) -> Overrides:
         overrides: list[tuple[str | int, tuple[str, ...]]] = []
         for place, given in enumerate(items(member.parameters.parameters) if member.parameters else ()):
             key = given.name.valueText if given.kind.name == "NamedParamAssignment" else place

@@ -29,7 +29,7 @@ class ScanChain:
 def scan_cycles(chains: Sequence[ScanChain], patterns: int, chain_test: bool = True) -> int:
     """Return a tester's clock cycles. Each load also unloads, and a pattern takes one cycle to capture."""
     loads = patterns + CHAIN_TEST_LOADS * chain_test + 1
-    return loads * max(len(chain.cells) for chain in chains) + patterns
+    return loads * max((len(chain.cells) for chain in chains), default=0) + patterns
 
 
 def copied_from(constants: Constants, net: int) -> tuple[int, int, list[int]] | None:

@@ -39,6 +39,8 @@ def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
         held = {
             net: value for net, value in held.items() if constraints.held.get(origin.nets[net], 0) is not None
         }
+    if masked := [chain.scan_out for chain in chains if chain.scan_out in constraints.masked]:
+        raise OptionError(f"{excerpt(masked[0])} is the output of a scan chain, so it cannot be masked")
     scanned = {cell for chain in chains for cell in chain.cells}
     unscanned = [name for name in origin.flip_flops if chains and name not in scanned]
     unrolls = constraints.unroll

@@ -96,7 +96,7 @@ def flatten(
         initial_values={
             name: initial_values[connected[0]]
             for name, cell, connected, _ in instances
-            if cell.is_flip_flop and connected[0] in initial_values
+            if cell.origin is Origin.GATE and cell.is_flip_flop and connected[0] in initial_values
         },
         implicit_clock=implicit_clock,
         library=library,

@@ -28,10 +28,10 @@ class ScanResult:
     netlist: Netlist
     original: Netlist
     options: Mapping[str, Any]
-    scan_enable: str
+    scan_enable: str | None = None
     #: How many flip-flops are scan cells of the library now, and how many multiplexers were added.
-    scan_cells: int
-    multiplexers: int
+    scan_cells: int = 0
+    multiplexers: int = 0
 
     @property
     def chains(self) -> tuple[ScanChain, ...]:
@@ -82,8 +82,12 @@ def insert_scan(netlist: Netlist, *, chains: int = 1, partial: bool = False) -> 
     check_netlist(netlist)
     check_integer("chains", chains, 1)
     origin, design = netlist.unconstrained, netlist.derived(design_of)
+    options = {"chains": int(chains), "partial": bool(partial)}
     if not origin.flip_flops:
-        raise NetlistError(f"{excerpt(netlist.name)} has no flip-flops, so it needs no scan", design.path)
+        warn(
+            f"{excerpt(netlist.name)} has no flip-flops, so it needs no scan and stays as it is", design.path
+        )
+        return ScanResult(netlist=netlist, original=netlist, options=options)
     if netlist.scan_chains:
         raise NetlistError(f"{excerpt(netlist.name)} has scan chains already", design.path)
     constraints = netlist.setup.constraints if netlist.setup else Constraints()
@@ -125,7 +129,7 @@ def insert_scan(netlist: Netlist, *, chains: int = 1, partial: bool = False) -> 
     return ScanResult(
         netlist=scanned,
         original=netlist,
-        options={"chains": int(chains), "partial": bool(partial)},
+        options=options,
         scan_enable=stitcher.enable,
         scan_cells=stitcher.scan_cells,
         multiplexers=stitcher.multiplexers,

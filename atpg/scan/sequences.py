@@ -136,7 +136,9 @@ class _Run:
         left = self._left()
         frames = max(1, min(frames, _MOST_NETS_UNROLLED // (len(self._machine.nets) + len(left))))
         if len(left):
-            unrolled, switches = unroll(self._machine, self._faults[left], frames, self._scanned, self._scanned)
+            unrolled, switches = unroll(
+                self._machine, self._faults[left], frames, self._scanned, self._scanned
+            )
             with self._job(unrolled) as job:
                 survey = Survey(job, switches, conflicts)
                 try:
@@ -154,7 +156,9 @@ class _Run:
         fits = self.frames and self.frames * (len(self._machine.nets) + len(left)) <= _MOST_NETS_UNROLLED
         frames, observed = (self.frames or 1, self._scanned) if fits else (1, every)
         if len(left):
-            unrolled, switches = unroll(self._machine, self._faults[left], frames, every, observed, reloads=True)
+            unrolled, switches = unroll(
+                self._machine, self._faults[left], frames, every, observed, reloads=True
+            )
             with self._job(unrolled) as job:
                 survey = Survey(job, switches, _CONFLICTS_FOR_PROOF)
                 survey.run()

@@ -25,7 +25,13 @@ class Unrolled(NamedTuple):
 
 
 def unroll(
-    machine: Netlist, faults: Ints, frames: int, loaded: Sequence[int], observed: Sequence[int], *, reloads: bool = False
+    machine: Netlist,
+    faults: Ints,
+    frames: int,
+    loaded: Sequence[int],
+    observed: Sequence[int],
+    *,
+    reloads: bool = False,
 ) -> Unrolled:
     """The `loaded` flip-flops start at any value, the others unknown. The `observed` ones are unloaded.
 

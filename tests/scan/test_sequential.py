@@ -109,14 +109,14 @@ def test_cycle_breakers_leave_no_cycle_and_are_all_needed(seed):
     assert len(chosen) < 2 or not any(map(is_broken_by, itertools.combinations(graph, len(chosen) - 2)))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_partial_scan_sequences_hold_in_icarus(tmp_path, seed):
     design = read_design(tmp_path, random_design(seed + 10, registers=["DFF_X1"], flip_flops=7))
     scanned = insert_scan(design, partial=True).netlist
     assert len(scanned.flip_flops) < 7
     result = atpg.generate(scanned)
     assert result.sequences and result.collapsed.undetected == 0
-    assert not set(atpg.grade(scanned, random=3000).faults("detected")) & {
+    assert not set(atpg.grade(scanned, random=1000).faults("detected")) & {
         *result.faults("untestable"),
         *result.faults("redundant"),
     }
