@@ -112,12 +112,23 @@ class _Writer:
         yield ",\n".join(f"  {name}" for name in ports) + "\n);\n"
         for port, name in zip(design.ports, ports, strict=True):
             yield f"  {port.direction} {declared_range(names.ranges.pop(name))}{name};\n"
+        registers = {}
+        for instance in design.instances:
+            if instance.cell.origin is Origin.GATE and instance.cell.storage is not None:
+                (name,) = self.spelled(instance.nets[:1])
+                # A port or a bit of a bus is assigned from a register of its own.
+                name = (
+                    name if names.ranges.pop(name, False) is None else names.fresh(f"{instance.name}_state")
+                )
+                registers[instance] = name
+                start = design.initial_values.get(instance.name)
+                yield f"  reg {name}{'' if start is None else f' = {_TIES[(ZERO, ONE)[start]]}'};\n"
         yield from (f"  wire {declared_range(bus)}{name};\n" for name, bus in names.ranges.items())
         for instance in design.instances:
             if instance.cell.origin is not Origin.GATE:
                 yield self.instantiation(instance)
             elif instance.cell.storage is not None:
-                yield self.register(instance, instance.cell.storage)
+                yield self.register(registers[instance], instance, instance.cell.storage)
             else:
                 yield self.gate(instance)
         yield from assignments
@@ -126,7 +137,11 @@ class _Writer:
     def port_assignments(self, port: Port) -> Iterator[str]:
         for bit, net in zip(port.bits, port.nets, strict=True):
             if (own := self.names.of_net(bit if port.range else f"\\{bit}")) != self.names.of_net(net):
-                yield f"  assign {own} = {self.names.of_net(net)};\n"
+                # Among plain gates the buffer is a gate of the netlist, and the net keeps its own name.
+                source = self.names.of_net(net)
+                yield (
+                    f"  buf ({own}, {source});\n" if self.design.is_plain else f"  assign {own} = {source};\n"
+                )
 
     def spelled(self, nets: Iterable[str | None]) -> list[str]:
         return ["1'bz" if net is None else self.names.of_net(net) for net in nets]
@@ -151,18 +166,14 @@ class _Writer:
         by_pin = dict(zip(instance.cell.pins, nets, strict=True))
         return f"  assign {nets[0]} = {_expression(function, by_pin)};\n"
 
-    def register(self, instance: Instance, storage: Storage) -> str:
+    def register(self, name: str, instance: Instance, storage: Storage) -> str:
         nets = dict(zip(instance.cell.pins, self.spelled(instance.nets), strict=True))
-        # The register is no net, because it may drive one bit of a bus.
-        name = self.names.fresh(f"{instance.name}_state")
-        start = self.design.initial_values.get(instance.name)
-        text = f"  reg {name}{'' if start is None else f' = {_TIES[(ZERO, ONE)[start]]}'};\n"
         controls = [
             (control, value) for value, control in enumerate((storage.clear, storage.preset)) if control
         ]
         controls.sort(reverse=bool(storage.under_both[0].table), key=lambda pair: pair[1])
         if storage.is_latch:
-            text += f"  always @* if ({_expression(storage.clock, nets)}) {name} <= {nets['D']};\n"
+            text = f"  always @* if ({_expression(storage.clock, nets)}) {name} <= {nets['D']};\n"
         else:
             events = (storage.clock, *(control for control, _ in controls))
             edges = " or ".join(
@@ -171,8 +182,8 @@ class _Writer:
             forced = "".join(
                 f"if ({_expression(on, nets)}) {name} <= 1'b{value}; else " for on, value in controls
             )
-            text += f"  always @({edges}) {forced}{name} <= {nets['D']};\n"
-        return f"{text}  assign {nets['Q']} = {name};\n"
+            text = f"  always @({edges}) {forced}{name} <= {nets['D']};\n"
+        return text if name == nets["Q"] else f"{text}  assign {nets['Q']} = {name};\n"
 
 
 def declared_range(bus: Range | None) -> str:

@@ -62,7 +62,7 @@ def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
         netlist.setup,
         shift={origin.nets[net]: value for net, value in shift.items()},
         chains=tuple(chains),
-        unrolls=bool(unrolls and unscanned),
+        unrolls=bool(unrolls and origin.flip_flops),
     )
     return dataclasses.replace(netlist, setup=setup)
 

@@ -20,6 +20,7 @@ from support.designs import (
     write_models,
     yosys,
 )
+from support.random_circuits import random_circuit
 
 
 def check_in_icarus(folder, result, liberty, faults):
@@ -164,6 +165,14 @@ def test_scan_refuses_what_it_cannot_do(run, tmp_path):
         "an input of the run"
         in run("scan", "counter4", "--liberty", "small.lib", "-o", "small.lib", status=2).output
     )
+
+
+def test_scanned_gates_read_back_with_their_names(tmp_path):
+    scanned = insert_scan(random_circuit(3, flip_flops=3, plain=True), chains=2).netlist
+    atpg.write_netlist(scanned, tmp_path / "s.v")
+    again = atpg.read_netlist(tmp_path / "s.v")
+    assert again.scan_chains == scanned.scan_chains
+    assert set(atpg.list_faults(again, collapse="none")) == set(atpg.list_faults(scanned, collapse="none"))
 
 
 def test_plain_gates_get_multiplexers_and_a_testbench(run, tmp_path):
