@@ -32,6 +32,8 @@ _WEB_PAGE = re.compile(
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 # Marks inside concatenated files, the DOS end of file, and spaces that word processors put in.
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " "}
+_DESCRIPTOR = re.compile(r"/dev/std(?:out|err)|/(?:dev|proc/self)/fd/[0-9]+")
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _BLOCK_CHARACTERS = 1 << 20
 
 
@@ -137,6 +139,8 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
         for source in inputs:
             if source is not None and target.is_file() and Path(source).exists() and target.samefile(source):
                 raise FileError("this is an input of the run; choose another name for the output", path)
+        if os.fspath(path) == "-":
+            raise FileError("cannot write: give a file name, or /dev/stdout", path)
         if target.is_dir() or os.fspath(path).endswith(os.sep):
             raise FileError("cannot write: this is a folder; give a file name", path)
         if target.exists() and not os.access(target, os.W_OK):
@@ -178,7 +182,9 @@ def unused_name_beside(path: StrPath, label: str) -> Path:
 @contextlib.contextmanager
 def _replacing_bytes(path: Path) -> Iterator[IO[bytes]]:
     if _is_stream(path):
-        with path.open("wb") as stream:
+        descriptor = _STANDARD_STREAMS.get(path.as_posix())
+        # A copy of the descriptor shares its position, so what is printed later does not overwrite this.
+        with path.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
             yield stream
         return
     target = path.resolve()  # write through a symbolic link, not over it
@@ -194,8 +200,9 @@ def _replacing_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe is written to, never replaced."""
-    return path.exists() and not path.is_file() and not path.is_dir()
+    """A device, a pipe or an open descriptor is written to, never replaced, even if a file lies behind it."""
+    is_descriptor = _DESCRIPTOR.fullmatch(path.as_posix()) is not None
+    return is_descriptor or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 def _temporary_beside(path: Path) -> Path:

@@ -1,5 +1,6 @@
 """The `atpg` command. Each module without a leading underscore is one subcommand, named `command`."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -69,5 +70,7 @@ def commands() -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     # NumPy's BLAS starts a thread per core on import, which costs more than a small run.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Reading a netlist makes millions of small objects and no cycles; looking for some is wasted time.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     commands.main(arguments, prog_name="atpg")

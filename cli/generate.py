@@ -1,5 +1,6 @@
 """`atpg generate`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -21,6 +22,8 @@ from ._results import (
 
 if TYPE_CHECKING:
     from atpg.simulation.result import Result
+
+_MOST_REASONS_SHOWN = 5
 
 
 @click.command("generate", short_help="Generate a small, complete test set.")
@@ -155,8 +158,10 @@ def _beside_if_it_exists(output: str) -> str:
 def _closing_lines(result: "Result", output: str) -> Iterator[str]:
     if result.stopped:
         yield f"Stopped by the {result.stopped}, with the best set so far"
-    if result.collapsed.aborted:
-        yield f"The search gave up on {plural(result.collapsed.aborted, 'fault')}"
+    if result.stopped == "interrupt" and result.options.get("fill", "random") != "random":
+        yield "There was no time for --fill"
+    for reason, count in Counter(result.abort_reasons.values()).most_common(_MOST_REASONS_SHOWN):
+        yield f"Aborted {plural(count, 'fault')}: {reason}"
     if result.minimal:
         yield f"The set is minimal: it meets the lower bound of {result.lower_bound:,}"
     elif result.lower_bound:

@@ -163,6 +163,17 @@ def test_every_help_has_an_example(run, name):
     assert f"atpg {name}" in run(name, "--help").stdout.partition("Example")[2]
 
 
+def test_patterns_sent_to_stdout_join_a_log_and_do_not_replace_it(tmp_path):
+    with (tmp_path / "log").open("w") as log:
+        print("earlier", file=log, flush=True)
+        subprocess.run(
+            [sys.executable, "-m", "atpg", "generate", "and2", "-o", "/dev/stdout"], stdout=log, check=True
+        )
+    written = (tmp_path / "log").read_text()
+    assert written.startswith("earlier\n# atpg patterns 1\n")
+    assert written.endswith("Wrote 3 patterns to /dev/stdout\n")
+
+
 def test_version(run):
     assert run("--version").stdout == f"atpg {atpg.__version__}\n"
 

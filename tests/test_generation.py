@@ -126,6 +126,20 @@ def test_each_fault_gets_n_different_patterns_as_far_as_they_exist(detect, fill)
             assert len(detecting) >= min(detect, len(tests[fault])), fault
 
 
+def test_given_cubes_that_could_be_filled_alike_count_once():
+    options = {"faults": ["y/1"], "top_up": ["0X", "00"]}
+    assert len(atpg.generate(circuits.load("and2"), detect=2, **options).patterns) == 3
+    options["top_up"] = ["0X"]
+    assert list(atpg.generate(circuits.load("and2"), detect=3, **options).patterns) == ["0X", "10"]
+
+
+def test_an_aborted_fault_comes_with_its_reason(run):
+    arguments = ["generate", "schneider", "--algorithm", "path"]
+    report = json.loads(run(*arguments, "--json").stdout)
+    assert len(report["abort_reasons"]) == report["collapsed"]["aborted"] > 0
+    assert all(reason in run(*arguments).stdout for reason in report["abort_reasons"].values())
+
+
 def test_held_inputs_do_not_make_patterns_different(tmp_path):
     (tmp_path / "n.bench").write_text("INPUT(a, b, h, k) OUTPUT(y) y = OR(a, b, h, k)")
     netlist = atpg.read_netlist(tmp_path / "n.bench", hold={"h": 0, "k": 0})
@@ -225,6 +239,7 @@ def test_a_gate_with_hundreds_of_inputs_needs_one_pattern_more_than_it_has_input
         {"seed": -1},
         {"threads": 0},
         {"detect": 1.5},
+        {"detect": 10**20},
         {"fill": "z"},
         {"time_limit": float("nan")},
         {"backtrack_limit": 5},

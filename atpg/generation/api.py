@@ -28,6 +28,8 @@ from atpg.simulation.result import Result
 
 ALGORITHMS = ("auto", "d", "podem", "path", "difference")
 
+_MOST_DETECTIONS = 1_000_000
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during `generate`. `result` has the patterns made so far, with their true coverage."""
@@ -81,6 +83,8 @@ def generate(
     check_choice("fill", fill, FILLS)
     check_choice("order", order, ORDERS)
     check_integer("detect", detect, 1)
+    if detect > _MOST_DETECTIONS:
+        raise OptionError(f"detect must be at most {_MOST_DETECTIONS:,}, not {detect}")
     if time_limit is not None:
         check_seconds("time_limit", time_limit)
     if is_sequential(netlist):
@@ -164,8 +168,14 @@ def generate(
     names = (
         tuple(FaultList(netlist, np.sort(independent))) if effort == "max" and algorithm == "auto" else None
     )
+    aborted = result.faults("aborted")
+    reasons = {
+        name: run.reasons[fault] for name, fault in zip(aborted, aborted.numbers.tolist(), strict=True)
+    }
     return _unless_interrupted(
-        dataclasses.replace(result, stopped=stopped, independent_faults=names, response_check=check)
+        dataclasses.replace(
+            result, stopped=stopped, independent_faults=names, abort_reasons=reasons, response_check=check
+        )
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from atpg.arrays import Bytes
+from atpg.arrays import Bools, Bytes
 from atpg.simulation.bits import Bits, X
 
 
@@ -35,6 +35,22 @@ def merge_cubes(cubes: Iterable[Sequence[int]], width: int) -> Bytes:
         literals = np.array(listed, np.int64)
         row[literals >> 1] = literals & 1
     return merged
+
+
+def overlaps(cubes: Bytes, cube: Bytes) -> Bools:
+    """Return which of the cubes could be filled to the same pattern as this one."""
+    contradicts: Bools = ((cubes ^ cube) == 1).any(axis=1)
+    return ~contradicts
+
+
+def different_rows(rows: Bytes) -> Bytes:
+    """Return rows of which no two could be filled to the same pattern, the fullest first."""
+    is_whole = (rows != X).all(axis=1)
+    different: Bytes = np.unique(rows[is_whole], axis=0)
+    for cube in rows[~is_whole]:
+        if not overlaps(different, cube).any():
+            different = np.vstack([different, cube])
+    return different
 
 
 def filled(cubes: Bits, values: Bits) -> Bits:

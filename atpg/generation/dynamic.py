@@ -12,6 +12,7 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
+from atpg.generation.cubes import different_rows, overlaps
 from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
@@ -63,7 +64,9 @@ class DynamicCompaction:
         self._detect = detect
         held = job.netlist.held
         self._held = np.array([held.get(name, X) for name in job.netlist.input_columns], np.uint8)
-        self._seen = {self._as_applied(given.row(index)).tobytes(): None for index in range(given.count)}
+        different = different_rows(self._as_applied(given.rows()))
+        self._seen = dict.fromkeys(row.tobytes() for row in different)
+        self._given_cubes = different[(different == X).any(axis=1)]
         self._lacking = detect - job.simulator.detection_counts(self._seen_bits(), targets.faults, detect)
         self._under_way: set[int] = set()
         self.rows: list[Bytes] = []
@@ -73,7 +76,7 @@ class DynamicCompaction:
         while self._lacking.any():
             for task, (row, detected) in self._job.pipeline(self._build, self._tasks(), DRAFTS_AT_ONCE):
                 self._under_way.remove(task.first)
-                if row.tobytes() in self._seen:
+                if row.tobytes() in self._seen or overlaps(self._given_cubes, row).any():
                     self._find_another(task.first)
                 elif self._lacking[task.places[detected]].any():
                     self._keep(row, task.places[detected])
@@ -132,7 +135,11 @@ class DynamicCompaction:
             formula.exclude(np.where(self._held == X, row, X) for row in known)
             if formula.solve(self._effort.conflicts, job.should_stop):
                 row = self._as_applied(job.randomly_filled(formula.cube()))
-                self._keep(row, np.flatnonzero(job.simulator.detects(row, faults)))
+                is_gained = job.simulator.detects(row, faults)
+                # A tester may fill a given cube to this very pattern, so what that detects gains nothing.
+                for cube in self._given_cubes[overlaps(self._given_cubes, row)]:
+                    is_gained &= ~job.simulator.detects(cube, faults)
+                self._keep(row, np.flatnonzero(is_gained))
             else:
                 job.check_time()
                 self._lacking[place] = 0

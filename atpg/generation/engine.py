@@ -11,7 +11,7 @@ from atpg.generation.job import Job
 from atpg.generation.refinement import Refinement
 from atpg.generation.survey import Survey
 from atpg.simulation.bits import Bits
-from atpg.simulation.coverage import DETECTED
+from atpg.simulation.coverage import ABORTED, DETECTED
 
 # The bound needs a good set to start from, and a set that meets it ends the search. So it comes early.
 _SHARE_BEFORE_THE_BOUND = 0.15
@@ -31,6 +31,10 @@ class Engine:
 
     def statuses(self) -> Bytes:
         return self._survey.statuses
+
+    def reasons(self) -> dict[int, str]:
+        aborted = self._survey.faults[self._survey.statuses == ABORTED].tolist()
+        return dict.fromkeys(aborted, "no answer from the search, nor from CaDiCaL within its limits")
 
     def tests(self) -> Bits:
         rows = self._refinement.best if self._refinement else self._rows

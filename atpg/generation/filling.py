@@ -4,6 +4,7 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bytes, Ints
+from atpg.generation.cubes import different_rows, overlaps
 from atpg.generation.job import Job
 from atpg.simulation.bits import Bits, X
 
@@ -26,7 +27,8 @@ def refilled(job: Job, given: Bits, tests: Bits, faults: Ints, fill: str, detect
     simulator = job.simulator
     builder = _kernel.PatternBuilder(simulator.compiled.circuit, for_unknowns=True)
     rows = Bits.joined([given, tests], job.width).rows()
-    counts = simulator.detection_counts(Bits.of_rows(np.unique(rows, axis=0), job.width), faults)
+    counted = Bits.of_rows(different_rows(given.rows()), job.width) if detect > 1 else given
+    counts = simulator.detection_counts(Bits.joined([counted, tests], job.width), faults)
     is_kept = np.ones(len(rows), bool)
     for index in range(given.count, len(rows)):
         detected = simulator.detects(rows[index], faults)
@@ -47,7 +49,7 @@ def refilled(job: Job, given: Bits, tests: Bits, faults: Ints, fill: str, detect
 
 def _kept_apart(row: Bytes, original: Bytes, others: Bytes) -> Bytes:
     """Put back bits of the original until the row contradicts every other, or repeats would count twice."""
-    while len(alike := others[~((others ^ row) == 1).any(axis=1)]):
+    while len(alike := others[overlaps(others, row)]):
         columns = np.flatnonzero((alike[0] ^ original) == 1)
         if not len(columns):
             return original

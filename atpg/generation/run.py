@@ -21,6 +21,7 @@ class Method(Protocol):
     def run(self) -> None: ...
     def tests(self) -> Bits: ...
     def statuses(self) -> Bytes: ...
+    def reasons(self) -> dict[int, str]: ...
 
 
 class Run:
@@ -33,6 +34,7 @@ class Run:
         self.given = given
         self.tests = Bits.of_rows([], job.width)
         self.statuses: Bytes = np.full(len(classes), UNDETECTED, np.uint8)
+        self.reasons: dict[int, str] = {}  # why a fault was aborted
         self.independent: Ints = np.empty(0, np.int64)
 
     def patterns(self) -> Bits:
@@ -52,6 +54,7 @@ class Run:
         finally:
             self._append(engine.tests())
             self.statuses[places] = engine.statuses()
+            self.reasons |= engine.reasons()
             if isinstance(engine, Engine):
                 self.independent = max(self.independent, engine.independent_faults, key=len)
 
