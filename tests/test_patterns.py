@@ -82,6 +82,15 @@ def test_round_trip_with_awkward_and_repeated_names(tmp_path, count, monkeypatch
     assert count == 0 or np.array_equal(patterns.outputs, rows.repeat(2, axis=1))
 
 
+def test_awkward_names_survive_the_format_of_atalanta(tmp_path):
+    builder = atpg.NetlistBuilder()
+    for name in ["*s", 'x"y', "a b", "1:"]:
+        builder.add_output(builder.add_input(name))
+    patterns = atpg.simulate(builder.build(), ["0110"])
+    patterns.write(tmp_path / "p.test")
+    assert atpg.read_patterns(tmp_path / "p.test", builder.build()) == patterns
+
+
 def test_patterns_are_a_sequence_and_an_array():
     patterns = atpg.simulate(NETLIST, np.array([[1, 1, 0], [0, 1, 2], [0, 0, 1]]))
     assert (len(patterns), patterns[-1], list(patterns[::-2])) == (3, "001", ["001", "110"])

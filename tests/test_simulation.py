@@ -107,6 +107,17 @@ def test_threads_that_share_one_block_agree_with_the_referee(vector_width, threa
     assert counts.total > 4000
 
 
+@pytest.mark.parametrize("size", [7, 12])
+def test_a_wide_lut_is_exact_in_three_values(size):
+    builder = atpg.NetlistBuilder()
+    inputs = [builder.add_input(f"x{place}") for place in range(size)]
+    builder.add_output(builder.add_gate("y", "LUT", inputs, table=random.Random(size).getrandbits(2**size)))
+    netlist = builder.build()
+    vectors = random_vectors(size, netlist, 300, "000111X")
+    assert atpg.simulate(netlist, vectors).responses == list(map(Reference(netlist).response, vectors))
+    assert atpg.generate(netlist, effort="fast").collapsed.fault_coverage == 1
+
+
 def test_net_values_survive_the_folding_of_inverters():
     netlist = atpg.parse_bench("INPUT(a) OUTPUT(y, a) m = NOT(a) n = BUF(m) y = NOR(n, a) z = NOT(y)")
     values = Simulator(netlist).net_values(as_patterns(netlist, ["0", "1"]).bits, np.arange(5))

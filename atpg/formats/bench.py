@@ -89,7 +89,7 @@ class _Reader:
     def add_ports(self, keyword: str, names: list[str], line: int) -> None:
         is_input = _PORTS.get(keyword.upper())
         if is_input is None:
-            hint = suggestion(keyword, ["INPUT", "OUTPUT"]) or "; a gate is written as y = AND(a, b)"
+            hint = suggestion(keyword, ["INPUT", "OUTPUT"]) or "; write y = AND(a, b) or y = LUT 0x8 (a, b)"
             raise NetlistError(f"unknown statement {excerpt(keyword)}{hint}", self.path, line)
         if not names:
             raise NetlistError(f"{keyword}() names no net", self.path, line)

@@ -39,7 +39,8 @@ _SEQUENCE = re.compile(r"#\s*sequence[\s,;]*", re.IGNORECASE)
 _CHAIN_TEST = re.compile(r"#\s*chain\s+test[\s,;]*", re.IGNORECASE)
 _NAME = re.compile(rf"{QUOTED}(?![^\s,])|[^\s,]+")
 _WRAPPED_NAMES = re.compile(rf"(?:(?:{QUOTED}|\S+) ?){{1,8}}")
-_NEEDS_QUOTES = re.compile(r'[\s",]')
+# A wrapped line of names must not start like a comment or a row.
+_NEEDS_QUOTES = re.compile(r'[\s",]|^(?:[*#]|//|[0-9]+:)')
 _ROW_NUMBER = re.compile(r"[0-9]+\s*:")
 _NOT_A_BIT = re.compile(r"[^01Xx\s]")
 _SEPARATORS = str.maketrans(",;", "  ")
@@ -151,7 +152,7 @@ class _Reader:
         if text[0] in "#*" or text.startswith("//"):
             self.read_comment(text, line)
         elif self.wrapping is not None and not _ROW_NUMBER.match(text):
-            self.wrapping += text.split()
+            self.wrapping += map(unquote, _NAME.findall(text))
         elif text.strip(",; \t"):
             self.read_row(text, line)
 

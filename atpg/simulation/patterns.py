@@ -199,12 +199,12 @@ def _of_rows(netlist: Netlist, patterns: PatternsLike, sequential: bool) -> Bits
     for number, row in enumerate(rows[:1] if getattr(rows, "ndim", 0) > 1 else rows, 1):
         if not hasattr(row, "__len__"):
             raise PatternError("give one row of bits for each pattern, as in [[0, 1, 0]]")
+        if isinstance(row, str) and row.strip("01Xx"):
+            raise PatternError(f"pattern {number} is {excerpt(row)}; write only its inputs, as 0, 1 or X")
         if len(row) != width:
             raise PatternError(
                 f"pattern {number} has {len(row)} bits, but {describe_inputs(netlist, sequential)}"
             )
-        if isinstance(row, str) and row.strip("01Xx"):
-            raise PatternError(f"pattern {number} is {excerpt(row)}; a bit is 0, 1 or X")
     if all(isinstance(row, str) for row in rows):
         return Bits.of_texts(rows, width)
     return _of_numbers(rows, width)

@@ -11,7 +11,7 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bytes, Ints
-from atpg.netlist.gates import CONTROLLING_VALUE, FLIP_FLOPS, INVERTING, Kind
+from atpg.netlist.gates import CONTROLLING_VALUE, FIXED_TABLES, FLIP_FLOPS, INVERTING, Kind
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import cofactor, prime_implicants, tautology
 
@@ -20,6 +20,8 @@ INPUT, UNKNOWN, AND, XOR = range(4)
 # Sorting nodes by (net, phase), ties by number, gives a topological order.
 _INSIDE_GATE, _NET, _SINK, _CAPTURE = range(4)
 _PHASES = 4
+
+_MOST_OPERANDS_IN_TWO_LEVELS = 6
 
 _Products = tuple[tuple[tuple[int, int], ...], ...]
 
@@ -119,7 +121,24 @@ class Primitives:
             literals = [self._node(operation, group) if len(group) > 1 else group[0] for group in groups]
         return literals[0] if len(literals) == 1 else self._node(operation, literals)
 
-    def _function(self, table: int, pins: list[int]) -> int:
+    def _function(self, table: int, pins: list[int], built: dict[tuple[int, int], int] | None = None) -> int:
+        """A wide table has too many prime implicants, so it is first split on its last operand."""
+        built = {} if built is None else built
+        if (table, len(pins)) not in built:
+            is_small = len(pins) <= _MOST_OPERANDS_IN_TWO_LEVELS
+            built[table, len(pins)] = (
+                self._two_level(table, pins) if is_small else self._split(table, pins, built)
+            )
+        return built[table, len(pins)]
+
+    def _split(self, table: int, pins: list[int], built: dict[tuple[int, int], int]) -> int:
+        *rest, select = pins
+        halves = table & tautology(len(rest)), table >> (1 << len(rest))
+        low, high = (self._function(half, rest, built) for half in halves)
+        # A multiplexer with all its prime implicants, so three-valued simulation stays exact.
+        return low if low == high else self._two_level(FIXED_TABLES[Kind.MUX], [select, low, high])
+
+    def _two_level(self, table: int, pins: list[int]) -> int:
         parity, products, inverted = _decomposed(table, len(pins))
         terms = [pins[pin] for pin in parity]
         if products or not terms:

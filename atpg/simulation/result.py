@@ -46,6 +46,8 @@ class Result:
     stopped: str | None = None
     #: Faults of which no two share a test, where they were looked for.
     independent_faults: tuple[str, ...] | None = None
+    #: Why the search gave up on each aborted class, where it says.
+    abort_reasons: Mapping[str, str] = dataclasses.field(default_factory=dict)
     #: Whether no subset of the given patterns is smaller, where that was looked into.
     optimal: bool | None = None
 
@@ -171,6 +173,8 @@ class Result:
         if self.independent_faults is not None:
             names = list(self.independent_faults)
             document |= {"lower_bound": len(names), "minimal": self.minimal, "independent_faults": names}
+        if self.abort_reasons:
+            document["abort_reasons"] = dict(self.abort_reasons)
         if self.optimal is not None:
             document["optimal"] = self.optimal
         if self.response_check is not None:
