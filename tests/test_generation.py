@@ -69,6 +69,22 @@ def test_cadical_takes_what_the_kernel_gives_up_on(monkeypatch, no_random_start)
     assert starved.collapsed.detected == atpg.grade(netlist, starved.patterns).collapsed.detected
 
 
+def test_when_the_work_runs_out_the_rest_is_aborted_and_no_verdict_is_wrong(monkeypatch, no_random_start):
+    netlist = random_circuit(3, inputs=9, gates=150, plain=True)
+    untestable = set(atpg.grade(netlist, all_vectors(netlist)).faults("undetected"))
+    for name in ("_LEAST_WORK_PER_NODE", "_WORK_PER_TASK_AND_NODE"):
+        monkeypatch.setattr(survey, name, 0)
+    monkeypatch.setattr(survey, "_LEAST_WORK_PER_TASK", 1000)
+    monkeypatch.setattr(survey, "WORK_PER_CALL", 100)
+    assert set(atpg.generate(netlist, effort="fast").faults("redundant")) == untestable
+
+    monkeypatch.setitem(efforts.EFFORTS, "fast", dataclasses.replace(efforts.EFFORTS["fast"], survey_work=1))
+    result = atpg.generate(netlist, effort="fast")
+    assert set(result.faults("redundant")) < untestable
+    assert (result.collapsed.aborted > 0, result.collapsed.undetected) == (True, 0)
+    assert list(result.abort_reasons) == list(result.faults("aborted"))
+
+
 def test_prove_tells_redundant_from_missed(no_random_start):
     for seed in range(25):
         netlist, tests = enumerated(seed)

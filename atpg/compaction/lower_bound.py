@@ -20,9 +20,8 @@ _TABU_MOVES = 7
 _CONFLICTS = 200
 _CADICAL_CONFLICTS = 2_000
 _WORK_FOR_A_COMMON_TEST = 5_000
-# What the steps outside the kernel's search cost, in steps of that search.
+# What one move of the search for a clique costs, in steps of the kernel's search.
 _STEPS_PER_MOVE = 500
-_STEPS_PER_NODE_OF_A_FORMULA = 100
 
 
 def independent_faults(job: Job, faults: Ints, tests: Bits, samples: Bits, work: int) -> Ints:
@@ -111,7 +110,7 @@ class _Graph:
         with Formula(job.netlist) as formula:
             formula.add_fault(int(self._faults[fault]))
             formula.add_fault(int(self._faults[other]))
-            self._other_work += _STEPS_PER_NODE_OF_A_FORMULA * formula.size
+            self._other_work += formula.work
             shares = formula.solve(_CADICAL_CONFLICTS, job.should_stop)
             if shares:
                 self._learn_from(job.randomly_filled(formula.cube()))

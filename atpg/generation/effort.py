@@ -24,6 +24,8 @@ class Effort:
     bound_work: int
     #: Conflicts after which CaDiCaL gives up on a fault.
     conflicts: int
+    #: Steps for settling all faults. Those that are left then are aborted.
+    survey_work: int
 
 
 EFFORTS = {
@@ -37,6 +39,7 @@ EFFORTS = {
         refinement_sweeps=0,
         bound_work=0,
         conflicts=100_000,
+        survey_work=400_000_000,
     ),
     "default": Effort(
         pattern_work=50_000,
@@ -46,6 +49,7 @@ EFFORTS = {
         refinement_sweeps=4,
         bound_work=0,
         conflicts=300_000,
+        survey_work=900_000_000,
     ),
     "max": Effort(
         pattern_work=50_000,
@@ -55,5 +59,6 @@ EFFORTS = {
         refinement_sweeps=300,
         bound_work=20_000_000,
         conflicts=10_000_000,
+        survey_work=20_000_000_000,
     ),
 }

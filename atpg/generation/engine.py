@@ -23,7 +23,7 @@ class Engine:
     def __init__(self, job: Job, faults: Ints, effort: Effort) -> None:
         self._job = job
         self._effort = effort
-        self._survey = Survey(job, faults, effort.conflicts)
+        self._survey = Survey(job, faults, effort.conflicts, effort.survey_work)
         self._unfinished_rows: list[Bytes] = []
         self._rows: list[Bytes] | None = None
         self._refinement: Refinement | None = None

@@ -23,6 +23,9 @@ _TRUE = 1
 # CaDiCaL cannot be interrupted, so it runs in slices.
 _CONFLICTS_PER_SLICE = 2_000
 
+_STEPS_PER_VARIABLE = 100
+_STEPS_PER_PROPAGATION = 2
+
 _Rails = tuple[int, int]
 
 
@@ -64,8 +67,10 @@ class Formula:
         self._solver.delete()
 
     @property
-    def size(self) -> int:
-        return self._variables
+    def work(self) -> int:
+        """What building and solving has cost so far, in steps of the kernel's search."""
+        propagations: int = self._solver.accum_stats()["propagations"]
+        return _STEPS_PER_VARIABLE * self._variables + _STEPS_PER_PROPAGATION * propagations
 
     def add_fault(self, fault: int) -> None:
         graph = self._graph

@@ -2,9 +2,11 @@
 
 Random patterns take the easy faults. The rest are searched in batches, each fault alone; a batch's cubes
 are merged, filled and simulated, which drops most of the faults still waiting. CaDiCaL takes the few that
-the kernel gives up on. The outcome is a complete test set, though not a small one.
+the kernel gives up on. Unless the work runs out, the outcome is a complete test set, though not a small one.
 """
 
+import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -29,15 +31,28 @@ _SMALLEST_BATCH = 96
 # A batch is this small a part of the faults that wait, since each batch drops many of them.
 _PARTS = 40
 _TASKS_PER_BATCH = 8
+_LEAST_WORK_PER_TASK = 4_000_000
+_WORK_PER_TASK_AND_NODE = 80
+_FEWEST_CONFLICTS = 40
+_FIRST_SAT_CONFLICTS = 20_000
+# A large circuit gets more work than the effort names, or it could not be completed.
+_LEAST_WORK_PER_NODE = 15_000
 
 
 class Survey:
     """`statuses` and `tests` agree at all times, also when `run` is cut short."""
 
-    def __init__(self, job: Job, faults: Ints, conflict_limit: int = SAT_CONFLICTS) -> None:
+    def __init__(
+        self, job: Job, faults: Ints, conflict_limit: int = SAT_CONFLICTS, work: int | None = None
+    ) -> None:
+        """`conflict_limit` is for each fault. `work` is for all: the kernel gets it, CaDiCaL half again."""
         self._job = job
         self._conflict_limit = conflict_limit
         self._tests: list[Bits] = []
+        nodes = len(job.simulator.compiled.operations)
+        self._work_per_task = max(_LEAST_WORK_PER_TASK, _WORK_PER_TASK_AND_NODE * nodes)
+        self._kernel_work_left = math.inf if work is None else max(work, _LEAST_WORK_PER_NODE * nodes)
+        self._cadical_work_left = self._kernel_work_left / 2
         self.faults = faults
         self.statuses: Bytes = np.full(len(faults), UNDETECTED, np.uint8)
 
@@ -47,13 +62,16 @@ class Survey:
     def run(self) -> None:
         while self.apply(self._job.random_patterns(_RANDOM_PATTERNS)) >= _WORTHWHILE_YIELD:
             self._job.check_time()
-        waiting = self._job.shuffled(self._with_status(UNDETECTED))
-        while len(waiting):
-            self._search(waiting[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)])
-            waiting = waiting[self.statuses[waiting] == UNDETECTED]
-        for place in self._with_status(ABORTED).tolist():
-            if self.statuses[place] == ABORTED and self._conflict_limit > KERNEL_CONFLICTS:
-                self._ask_cadical(place)
+        conflicts = min(KERNEL_CONFLICTS, self._conflict_limit)
+        if self._search_all(self._with_status(UNDETECTED), conflicts, may_hurry=True) < conflicts:
+            self._search_all(self._with_status(ABORTED), conflicts, may_hurry=False)
+        self.statuses[self.statuses == UNDETECTED] = ABORTED
+        if self._conflict_limit > KERNEL_CONFLICTS:
+            # Briefly at first, so that one hopeless fault cannot use up the work of all.
+            for limit in sorted({min(_FIRST_SAT_CONFLICTS, self._conflict_limit), self._conflict_limit}):
+                for place in self._with_status(ABORTED).tolist():
+                    if self.statuses[place] == ABORTED and self._cadical_work_left > 0:
+                        self._ask_cadical(place, limit)
 
     def apply(self, patterns: Bits) -> int:
         """Drop the faults that these patterns detect, keep the patterns that do so, and count the faults."""
@@ -68,43 +86,71 @@ class Survey:
     def _with_status(self, *statuses: int) -> Ints:
         return np.flatnonzero(np.isin(self.statuses, statuses))
 
-    def _search(self, batch: Ints) -> None:
+    def _search_all(self, places: Ints, conflicts: int, *, may_hurry: bool) -> int:
+        """Search batch by batch while work is left. Return the conflict limit that the last batch had.
+
+        With `may_hurry`, the limit falls when faults turn out costly, so that all of them get a turn.
+        """
+        waiting = self._job.shuffled(places)
+        while len(waiting) and self._kernel_work_left > 0:
+            batch = waiting[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)]
+            tried = self._search(batch, conflicts)
+            if may_hurry and len(tried) < len(batch):
+                conflicts = min(conflicts, max(_FEWEST_CONFLICTS, conflicts // 4))
+            is_open = np.isin(self.statuses, (UNDETECTED, ABORTED))
+            is_open[tried] = False
+            waiting = waiting[is_open[waiting]]
+        return conflicts
+
+    def _search(self, batch: Ints, conflicts: int) -> Ints:
+        """Return the faults that got their turn before the batch had cost too much."""
         job = self._job
         tasks = [(part, job.random_row()) for part in np.array_split(batch, _TASKS_PER_BATCH) if len(part)]
         cubes: list[list[int]] = []
-        for (part, _), (outcomes, found) in job.pipeline(self._probe, tasks, len(tasks)):
-            self.statuses[part[outcomes == IMPOSSIBLE]] = REDUNDANT
-            self.statuses[part[outcomes == GAVE_UP]] = ABORTED
+        tried, solved = [], []
+        for (part, _), (outcomes, found, work) in job.pipeline(
+            partial(self._probe, conflicts), tasks, len(tasks)
+        ):
+            tried.append(part[: len(outcomes)])
+            solved.append(tried[-1][outcomes == FOUND])
+            self.statuses[tried[-1][outcomes == IMPOSSIBLE]] = REDUNDANT
+            self.statuses[tried[-1][outcomes == GAVE_UP]] = ABORTED
+            self._kernel_work_left -= work
             cubes += found
         self._apply_cubes(cubes)
-        assert UNDETECTED not in self.statuses[batch], "simulation does not confirm a test of the search"
+        assert (self.statuses[np.concatenate(solved)] == DETECTED).all(), "simulation does not confirm a test"
+        return np.concatenate(tried)
 
     def _probe(
-        self, builder: _kernel.PatternBuilder, task: tuple[Ints, Bytes]
-    ) -> tuple[Bytes, list[list[int]]]:
+        self, conflicts: int, builder: _kernel.PatternBuilder, task: tuple[Ints, Bytes]
+    ) -> tuple[Bytes, list[list[int]], int]:
         places, witness = task
+        work_before = builder.work
         builder.start(witness)
         sites = self._job.sites[self.faults[places]]
-        conflicts = min(KERNEL_CONFLICTS, self._conflict_limit)
         outcomes, cubes = np.zeros(0, np.uint8), []
-        while len(outcomes) < len(sites):
+        while len(outcomes) < len(sites) and builder.work - work_before < self._work_per_task:
             self._job.check_time()
             answers, sizes, literals = builder.probe(sites[len(outcomes) :], conflicts, WORK_PER_CALL)
             outcomes = np.concatenate([outcomes, answers])
             bounds = zip(answers.tolist(), pairwise(starts_of(sizes).tolist()), strict=True)
             cubes += [literals[start:stop].tolist() for answer, (start, stop) in bounds if answer == FOUND]
-        return outcomes, cubes
+        return outcomes, cubes, builder.work - work_before
 
-    def _ask_cadical(self, place: int) -> None:
-        with Formula(self._job.netlist) as formula:
+    def _ask_cadical(self, place: int, conflicts: int) -> None:
+        job = self._job
+        with Formula(job.netlist) as formula:
             formula.add_fault(int(self.faults[place]))
-            has_test = formula.solve(self._conflict_limit, self._job.should_stop)
+            has_test = formula.solve(
+                conflicts, lambda: job.should_stop() or formula.work > self._cadical_work_left
+            )
+            self._cadical_work_left -= formula.work
             if has_test:
                 self._apply_cubes([literals_of(formula.cube())])
                 assert self.statuses[place] == DETECTED, "simulation does not confirm a test of CaDiCaL"
             elif has_test is not None:
                 self.statuses[place] = REDUNDANT
-        self._job.check_time()
+        job.check_time()
 
     def _apply_cubes(self, cubes: list[list[int]]) -> None:
         rows = merge_cubes(cubes, self._job.width)
