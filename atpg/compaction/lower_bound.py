@@ -110,7 +110,7 @@ class _Graph:
         with Formula(job.netlist) as formula:
             formula.add_fault(int(self._faults[fault]))
             formula.add_fault(int(self._faults[other]))
-            self._other_work += formula.work
+            self._other_work += formula.encoding_work
             shares = formula.solve(_CADICAL_CONFLICTS, job.should_stop)
             if shares:
                 self._learn_from(job.randomly_filled(formula.cube()))

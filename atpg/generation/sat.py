@@ -67,10 +67,15 @@ class Formula:
         self._solver.delete()
 
     @property
+    def encoding_work(self) -> int:
+        """What building the formula has cost, in steps of the kernel's search."""
+        return _STEPS_PER_VARIABLE * self._variables
+
+    @property
     def work(self) -> int:
-        """What building and solving has cost so far, in steps of the kernel's search."""
+        """What building and solving it has cost so far."""
         propagations: int = self._solver.accum_stats()["propagations"]
-        return _STEPS_PER_VARIABLE * self._variables + _STEPS_PER_PROPAGATION * propagations
+        return self.encoding_work + _STEPS_PER_PROPAGATION * propagations
 
     def add_fault(self, fault: int) -> None:
         graph = self._graph
