@@ -1,5 +1,6 @@
 """The commands, as a user types them."""
 
+import contextlib
 import gzip
 import hashlib
 import json
@@ -200,13 +201,19 @@ def test_a_long_run_shows_progress_and_an_interrupt_writes_beside_the_old_file(t
         env=os.environ | {"TERM": "xterm"},
         stdout=subprocess.PIPE,
         stderr=its_end,
+        # A shell starts background jobs with SIGINT ignored, and the child would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(its_end)
         shown = b""
         while b"Refining" not in shown:
             shown += os.read(terminal, 4096)
         process.send_signal(signal_number)
-        report = json.loads(process.communicate(timeout=120)[0])
+        # A terminal that nobody reads would block the process. Reading ends when the process does.
+        with contextlib.suppress(OSError):
+            while os.read(terminal, 4096):
+                pass
+        report = json.loads(process.communicate()[0])
     os.close(terminal)
     assert (process.returncode, report["stopped"]) == (130, "interrupt")
     assert (tmp_path / "multiplier12.pat").read_text() == "old"
