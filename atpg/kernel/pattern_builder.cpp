@@ -6,8 +6,9 @@ namespace atpg {
 
 PatternBuilder::PatternBuilder(const Circuit& circuit, bool for_unknowns)
     : circuit_(circuit), for_unknowns_(for_unknowns || circuit.has_unknowns()), costs_(literal_costs(circuit)),
-      assignment_(3 * circuit.size()), witness_(circuit), cone_(circuit, costs_, assignment_),
-      propagator_(circuit, cone_, assignment_), solver_(circuit, costs_, cone_, assignment_, propagator_, witness_),
+      focus_(circuit), assignment_(3 * circuit.size()), witness_(circuit, focus_), cone_(circuit, costs_, assignment_),
+      propagator_(circuit, focus_, cone_, assignment_),
+      solver_(circuit, costs_, cone_, assignment_, propagator_, witness_),
       tracer_(circuit, costs_, cone_, assignment_, witness_) {
     for (Node node = 0; node < circuit.size(); ++node)
         if (circuit.operation(node) == Operation::And && circuit.fanin(node).empty()) propagator_.imply(2 * node, {});
@@ -40,9 +41,12 @@ Outcome PatternBuilder::add(const Fault& fault, uint32_t conflict_limit) {
 }
 
 Outcome PatternBuilder::probe(const Fault& fault, uint32_t conflict_limit, std::vector<Literal>& cube) {
+    // With nothing held, nothing elsewhere in the circuit can conflict, and the witness is put back anyway.
+    if (required_.empty()) focus_.narrow_to(fault.node);
     const Outcome outcome = attempt(fault, true, conflict_limit);
     if (outcome == Outcome::Found) cube = tracer_.justify(conditions_);
     abandon();
+    focus_.widen();
     return outcome;
 }
 

@@ -45,6 +45,7 @@ private:
     const Circuit& circuit_;
     const bool for_unknowns_;
     const std::vector<float> costs_;
+    Focus focus_;
     Assignment assignment_;
     Witness witness_;
     Cone cone_;

@@ -4,8 +4,8 @@
 
 namespace atpg {
 
-Propagator::Propagator(const Circuit& circuit, const Cone& cone, Assignment& assignment)
-    : circuit_(circuit), cone_(cone), assignment_(assignment), nodes_(circuit.size()),
+Propagator::Propagator(const Circuit& circuit, const Focus& focus, const Cone& cone, Assignment& assignment)
+    : circuit_(circuit), focus_(focus), cone_(cone), assignment_(assignment), nodes_(circuit.size()),
       list_of_literal_(6 * circuit.size(), kNone) {
     index_consequences();
 }
@@ -45,11 +45,12 @@ bool Propagator::good_assigned(Literal literal) {
     if (circuit_.is_gate(source) && !output_assigned<false>(literal, source)) return false;
     const ListEnds begin = list_ends_[literal], end = list_ends_[literal + 1];
     for (Literal output : std::span(forced_.data() + begin.forced, forced_.data() + end.forced))
-        if (!imply(output, {Reason::Single, source})) return false;
+        if (focus_.contains(node_of(output)) && !imply(output, {Reason::Single, source})) return false;
     for (const Unsettled& entry : std::span(unsettled_.data() + begin.unsettled, unsettled_.data() + end.unsettled)) {
         // The product is kOne if both inputs are 1, and kX if one is 1 and the other open.
         const unsigned inputs = assignment_.truth(entry.first) * assignment_.truth(entry.second);
         if (!((inputs == kOne) | ((inputs == kX) & assignment_.is_false(2 * entry.gate)))) continue;
+        if (!focus_.contains(entry.gate)) continue;
         const bool is_xor = circuit_.operation(entry.gate) == Operation::Xor;
         if (!(is_xor ? check_xor<false>(entry.gate) : check_and<false>(entry.gate))) return false;
     }

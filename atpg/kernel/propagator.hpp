@@ -6,12 +6,13 @@
 
 #include "assignment.hpp"
 #include "cone.hpp"
+#include "focus.hpp"
 
 namespace atpg {
 
 class Propagator {
 public:
-    Propagator(const Circuit& circuit, const Cone& cone, Assignment& assignment);
+    Propagator(const Circuit& circuit, const Focus& focus, const Cone& cone, Assignment& assignment);
 
     Literal faulty(Literal literal) const { return cone_.contains(node_of(literal)) ? literal + 2 * nodes_ : literal; }
     Literal on_path(Node node) const { return 2 * (2 * nodes_ + node); }
@@ -87,6 +88,7 @@ private:
     void watch(Literal literal, Watch entry);
 
     const Circuit& circuit_;
+    const Focus& focus_;
     const Cone& cone_;
     Assignment& assignment_;
     const uint32_t nodes_;

@@ -3,6 +3,7 @@
 
 #include <utility>
 
+#include "focus.hpp"
 #include "node_queue.hpp"
 #include "packed.hpp"
 
@@ -27,8 +28,8 @@ Bit evaluate_gate(const Circuit& circuit, Node node, const Input& input) {
 
 class Witness {
 public:
-    explicit Witness(const Circuit& circuit)
-        : circuit_(circuit), values_(2 * circuit.size(), kX), events_(circuit.size()) {}
+    Witness(const Circuit& circuit, const Focus& focus)
+        : circuit_(circuit), focus_(focus), values_(2 * circuit.size(), kX), events_(circuit.size()) {}
 
     Bit value(Literal literal) const { return values_[literal]; }
     bool satisfies(Literal literal) const { return values_[literal] == kOne; }
@@ -82,10 +83,12 @@ private:
     void change(Node node, Bit now) {
         history_.emplace_back(node, value(2 * node));
         store(node, now);
-        events_.push_readers(circuit_, node);
+        for (Reader reader : circuit_.readers(node))
+            if (focus_.contains(reader.node)) events_.push(reader.node);
     }
 
     const Circuit& circuit_;
+    const Focus& focus_;
     std::vector<Bit> values_;  // by literal
     std::vector<std::pair<Node, Bit>> history_;
     NodeQueue events_;
