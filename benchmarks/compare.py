@@ -148,13 +148,16 @@ def compare_grading(options: argparse.Namespace, prepare: Callable[[Path], Path]
         "`atpg.grade`, s",
         "Ratio",
     )
-    ratios = []
+    ratios, processes = [], []
     for netlist in options.netlists:
         folder = prepare(netlist)
         peer = measure(
             [options.hope, "-r", str(RANDOM_PATTERNS), "-s", "1", "scan.bench"], folder, options.repeat
         )
         command = measure(ours("grade", netlist, "--random", str(RANDOM_PATTERNS)), folder, options.repeat)
+        processes.append((netlist, peer, command))
+    # Last, because a child's peak memory starts at that of this process, which grows here.
+    for netlist, peer, command in processes:
         seconds, coverage = time_grading(netlist)
         ratios.append(peer.seconds / seconds)
         print_row(

@@ -8,9 +8,6 @@ from atpg.generation.effort import Effort
 from atpg.generation.job import FOUND, WORK_PER_CALL, Job, random_fractions
 from atpg.simulation.bits import Bits, X, words_for
 
-# Patterns under way at a time. It shapes the result, so it cannot follow the number of threads.
-DRAFTS_AT_ONCE = 2
-
 _CONFLICTS_FOR_A_NEEDED_FAULT = 30
 _UNLIMITED = 1 << 62
 _FAULTS_PER_CALL = 4096

@@ -13,7 +13,7 @@ import numpy as np
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
 from atpg.generation.cubes import different_rows, overlaps
-from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
+from atpg.generation.draft import Draft
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
 from atpg.generation.sat import Formula
@@ -74,7 +74,9 @@ class DynamicCompaction:
     def run(self) -> None:
         total = int(self._lacking.sum())
         while self._lacking.any():
-            for task, (row, detected) in self._job.pipeline(self._build, self._tasks(), DRAFTS_AT_ONCE):
+            for task, (row, detected) in self._job.pipeline(
+                self._build, self._tasks(), self._effort.drafts_at_once
+            ):
                 self._under_way.remove(task.first)
                 if row.tobytes() in self._seen or overlaps(self._given_cubes, row).any():
                     self._find_another(task.first)
@@ -84,16 +86,16 @@ class DynamicCompaction:
 
     def _tasks(self) -> Iterator[_Task]:
         # Drafts under way together favour different faults, or they would take in the same ones.
-        every = np.arange(len(self._lacking))
+        every, drafts = np.arange(len(self._lacking)), self._effort.drafts_at_once
         queues = [
-            np.argsort(every * np.where(every % DRAFTS_AT_ONCE == turn, 1, _DELAY), kind="stable")
-            for turn in range(DRAFTS_AT_ONCE)
+            np.argsort(every * np.where(every % drafts == turn, 1, _DELAY), kind="stable")
+            for turn in range(drafts)
         ]
-        for turn in cycle(range(DRAFTS_AT_ONCE)):
+        for turn in cycle(range(drafts)):
             places = queues[turn] = queues[turn][self._lacking[queues[turn]] > 0]
             if self._detect > 1:
                 places = places[np.argsort(-self._lacking[places], kind="stable")]
-            free = [place for place in places[:DRAFTS_AT_ONCE].tolist() if place not in self._under_way]
+            free = [place for place in places[:drafts].tolist() if place not in self._under_way]
             if not free:
                 return
             self._under_way.add(free[0])

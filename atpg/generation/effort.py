@@ -15,6 +15,9 @@ class Effort:
     patience: int | None = None
     #: A fault that does not fit after so few conflicts is cheaper to place in another pattern.
     fitting_conflicts: int = 10
+    #: Patterns under way at a time. More keep the threads busier, but know less of each other. It shapes the
+    #: result, so it cannot follow the number of threads.
+    drafts_at_once: int = 2
     #: How many ways to fill a pattern's free inputs are compared.
     fills: int
     #: The search for a smaller set ends after so many steps, or after rebuilding each pattern so often.
@@ -34,6 +37,7 @@ EFFORTS = {
         pattern_work_per_node=0.7,
         patience=2_500,
         fitting_conflicts=3,
+        drafts_at_once=4,
         fills=1,
         refinement_work=0,
         refinement_sweeps=0,

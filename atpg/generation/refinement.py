@@ -16,7 +16,7 @@ import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bools, Bytes, Floats, Ints
-from atpg.generation.draft import DRAFTS_AT_ONCE, Draft
+from atpg.generation.draft import Draft
 from atpg.generation.dynamic import Targets
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
@@ -75,7 +75,7 @@ class Refinement:
     def run(self, share: float = 1.0, lower_bound: int = 1) -> None:
         """Search until this share of the effort is spent, or the set is no larger than the bound."""
         for task, (row, detected, work) in self._job.pipeline(
-            self._rebuild, self._tasks(share, lower_bound), DRAFTS_AT_ONCE
+            self._rebuild, self._tasks(share, lower_bound), self._effort.drafts_at_once
         ):
             self._under_way.remove(task.pattern)
             self._work += work + _STEPS_PER_REBUILD + _STEPS_PER_FAULT * len(self._counts)
