@@ -16,7 +16,7 @@ TEXT = "INPUT(ä)\nOUTPUT(ä)\n"
         *(TEXT.encode(encoding) for encoding in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]),
         TEXT.replace("\n", "\r\n").encode() + b"\x1a",
         TEXT.replace("\n", "\r").encode(),
-        gzip.compress(TEXT.encode("utf-16")),
+        gzip.compress(TEXT.encode("utf-16"), mtime=0),
     ],
 )
 def test_ordinary_variants_read_like_the_clean_file(tmp_path, saved):
@@ -34,7 +34,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
     ("saved", "cause"),
     [
         (b"\n\n<!DOCTYPE html>\n<html>", "web page"),
-        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04....", "zip file"),
         (b"\x7fELF\x02\x01\x01\x00", "binary data"),
         (TEXT.encode("utf-16")[:-1], "damaged"),
