@@ -6,7 +6,7 @@ with the first operand as the lowest bit.
 
 from enum import IntEnum
 
-MAX_LUT_INPUTS = 16
+from atpg.limits import MAX_LUT_INPUTS as MAX_LUT_INPUTS
 
 
 class Kind(IntEnum):
