@@ -15,13 +15,19 @@ from atpg.arrays import Bytes, Ints, Words
 
 X = 2
 
-_BITS_PER_BATCH = 1 << 24
-_CHARACTERS = np.frombuffer(b"01X", np.uint8)
-_VALUES = bytes.maketrans(b"01Xx", bytes([0, 1, X, X]))
+_BITS_PER_BATCH = 1 << 22
+_CHARACTERS = bytes.maketrans(bytes([0, 1, X]), b"01X")
+_VALUES = bytes(dict(zip(b"01Xx", (0, 1, X, X), strict=True)).get(code, X + 1) for code in range(256))
 
 
 def words_for(rows: int) -> int:
     return -(-rows // 64)
+
+
+def values_of(texts: Sequence[str], width: int) -> Bytes:
+    """Return texts of `width` characters as rows. A character that is no bit gets a value above X."""
+    values = "".join(texts).encode("ascii", "replace").translate(_VALUES)
+    return np.frombuffer(values, np.uint8).reshape(len(texts), width)
 
 
 class BitSource(Protocol):
@@ -54,8 +60,7 @@ class Bits:
     @staticmethod
     def of_texts(rows: Sequence[str], width: int) -> "Bits":
         """The rows must hold `width` characters each, all of them 0, 1, X or x."""
-        values = np.frombuffer("".join(rows).encode().translate(_VALUES), np.uint8)
-        return Bits.of_rows(values.reshape(len(rows), width), width)
+        return Bits.of_rows(values_of(rows, width), width)
 
     @staticmethod
     def joined(parts: Sequence["Bits"], width: int) -> "Bits":
@@ -97,14 +102,17 @@ class Bits:
     def select(self, indices: Ints) -> "Bits":
         """Return these rows, in this order."""
         step = 64 * batch_words(self.width)
-        batches = (indices[start : start + step].tolist() for start in range(0, len(indices), step))
-        return Bits.joined(
-            [Bits.of_rows(list(map(self.row, batch)), self.width) for batch in batches], self.width
-        )
+        parts = []
+        for start in range(0, len(indices), step):
+            rows = _picked(self.ones, indices[start : start + step])
+            if self.unknown is not None:
+                rows |= _picked(self.unknown, indices[start : start + step]) * np.uint8(X)
+            parts.append(Bits.of_rows(rows, self.width))
+        return Bits.joined(parts, self.width)
 
     def texts(self) -> list[str]:
-        text = _CHARACTERS[self.rows()].tobytes().decode()
-        return [text[row * self.width : (row + 1) * self.width] for row in range(self.count)]
+        text, width = self.rows().tobytes().translate(_CHARACTERS).decode(), self.width
+        return [text[row * width : (row + 1) * width] for row in range(self.count)]
 
 
 @dataclass(frozen=True)
@@ -154,6 +162,12 @@ def whole(source: BitSource) -> Bits:
     return source.words(0, words_for(source.count))
 
 
+def selected(source: BitSource, indices: Ints) -> Bits:
+    """Return these rows, in this order. Only the words from the lowest to the highest are fetched."""
+    first, last = (int(indices.min()) // 64, int(indices.max()) // 64) if len(indices) else (0, 0)
+    return source.words(first, last + 1).select(indices - 64 * first)
+
+
 def batch_words(width: int) -> int:
     """How many words of rows to unpack at a time."""
     return max(1, _BITS_PER_BATCH // (64 * max(width, 1)))
@@ -168,4 +182,12 @@ def batches(source: BitSource, words: int) -> Iterator[tuple[int, Bits]]:
 def _unpacked(plane: Words) -> Bytes:
     words, width = plane.shape
     by_byte = np.ascontiguousarray(plane, "<u8").view(np.uint8).reshape(words, width, 8).transpose(0, 2, 1)
-    return np.unpackbits(np.ascontiguousarray(by_byte), axis=1, bitorder="little").reshape(64 * words, width)
+    by_byte, rows = np.ascontiguousarray(by_byte), np.empty((words, 8, 8, width), np.uint8)
+    for bit in range(8):  # several times as fast as np.unpackbits along this axis
+        rows[:, :, bit] = by_byte >> bit & 1
+    return rows.reshape(64 * words, width)
+
+
+def _picked(plane: Words, rows: Ints) -> Bytes:
+    word, shift = np.divmod(np.asarray(rows, np.int64), 64)
+    return (plane[word] >> shift.astype(np.uint64)[:, None]).astype(np.uint8) & np.uint8(1)

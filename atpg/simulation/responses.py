@@ -1,13 +1,19 @@
 """Checks the responses that came with patterns against those of the circuit."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
-from atpg.simulation.bits import Bits
+from atpg.arrays import Ints
+from atpg.simulation.bits import Bits, BitSource, batch_words, batches
 from atpg.simulation.patterns import Patterns
+from atpg.simulation.simulator import Simulator
 
 MOST_MISMATCHES_LISTED = 1000
+
+_LEAST_WORDS_PER_BATCH = 64  # with fewer, the simulator leaves lanes and threads idle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,33 +37,72 @@ class ResponseCheck:
     mismatches: tuple[Mismatch, ...]
 
 
-def check_responses(patterns: Patterns, expected: Bits, actual: Bits) -> ResponseCheck:
-    """An expected X matches anything. An expected 0 or 1 does not match an X: a tester could see either."""
-    wrong = ((expected.ones ^ actual.ones) | actual.unknown_plane()) & ~expected.unknown_plane()
-    wrong_bits = Bits(wrong, None, expected.count)
-    wrong_rows = np.flatnonzero(
-        Bits(np.bitwise_or.reduce(wrong, axis=1)[:, None], None, expected.count).rows()
+@dataclass(frozen=True, eq=False)
+class SimulatedBits:
+    """The responses to patterns, with all of `faults` present. They are simulated when asked for."""
+
+    simulator: Simulator
+    patterns: BitSource
+    faults: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def count(self) -> int:
+        return self.patterns.count
+
+    @property
+    def width(self) -> int:
+        return len(self.simulator.netlist.output_columns)
+
+    def words(self, start: int, stop: int) -> Bits:
+        return self.simulator.responses(self.patterns.words(start, stop), self.faults)
+
+
+def response_batches(patterns: Patterns, responses: BitSource) -> Iterator[tuple[int, Bits]]:
+    """Yield the responses in batches that suit the simulator, each with the index of its first row."""
+    return batches(responses, max(_LEAST_WORDS_PER_BATCH, batch_words(patterns.bits.width + responses.width)))
+
+
+def masks_responses(patterns: Patterns, actual: BitSource) -> bool:
+    """Whether the tester is told to ignore a value that the circuit does give."""
+    expected = patterns.response_bits
+    if expected is None or not patterns.masks_unknown:
+        return False
+    return any(
+        (said.unknown & ~_beside(actual, offset, said).unknown_plane()).any()
+        for offset, said in response_batches(patterns, expected)
+        if said.unknown is not None
     )
+
+
+def check_responses(patterns: Patterns, expected: BitSource, actual: BitSource) -> ResponseCheck:
+    """An expected X matches anything. An expected 0 or 1 does not match an X: a tester could see either."""
     mismatches = [
         Mismatch(pattern=0, output=output, expected=str(value), actual=str(1 - value), line=line)
         for output, value, line in patterns.shift_mismatches[:MOST_MISMATCHES_LISTED]
     ]
-    for row in wrong_rows.tolist():
-        said, real = expected.row(row), actual.row(row)
-        mismatches += [
+    wrong_responses, wrong_values = int(bool(patterns.shift_mismatches)), len(patterns.shift_mismatches)
+    for offset, said in response_batches(patterns, expected):
+        real = _beside(actual, offset, said)
+        wrong = ((said.ones ^ real.ones) | real.unknown_plane()) & ~said.unknown_plane()
+        rows = np.flatnonzero(Bits(np.bitwise_or.reduce(wrong, axis=1)[:, None], None, said.count).rows())
+        wrong_responses += len(rows)
+        wrong_values += int(np.bitwise_count(wrong).sum())
+        found = (
             Mismatch(
-                pattern=row + 1,
+                pattern=offset + row + 1,
                 output=patterns.output_names[column],
-                expected="01X"[said[column]],
-                actual="01X"[real[column]],
-                line=None if patterns.source_lines is None else int(patterns.source_lines[row]),
+                expected="01X"[said.row(row)[column]],
+                actual="01X"[real.row(row)[column]],
+                line=None if patterns.source_lines is None else int(patterns.source_lines[offset + row]),
             )
-            for column in np.flatnonzero(wrong_bits.row(row))[: MOST_MISMATCHES_LISTED - len(mismatches)]
-        ]
-        if len(mismatches) == MOST_MISMATCHES_LISTED:
-            break
+            for row in rows.tolist()
+            for column in np.flatnonzero(Bits(wrong, None, said.count).row(row))
+        )
+        mismatches += islice(found, MOST_MISMATCHES_LISTED - len(mismatches))
     return ResponseCheck(
-        wrong_responses=len(wrong_rows) + bool(patterns.shift_mismatches),
-        wrong_values=int(np.bitwise_count(wrong).sum()) + len(patterns.shift_mismatches),
-        mismatches=tuple(mismatches),
+        wrong_responses=wrong_responses, wrong_values=wrong_values, mismatches=tuple(mismatches)
     )
+
+
+def _beside(source: BitSource, offset: int, batch: Bits) -> Bits:
+    return source.words(offset // 64, offset // 64 + len(batch.ones))
