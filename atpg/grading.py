@@ -14,7 +14,7 @@ from atpg.faults.lists import as_fault_list
 from atpg.netlist.constraining import functional
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.bits import Bits, RandomBits, batches
+from atpg.simulation.bits import BitSource, RandomBits, batches
 from atpg.simulation.coverage import UNDETECTED
 from atpg.simulation.patterns import (
     Patterns,
@@ -25,7 +25,7 @@ from atpg.simulation.patterns import (
     patterns_of,
     sequences_of,
 )
-from atpg.simulation.responses import check_responses
+from atpg.simulation.responses import SimulatedBits, check_responses, masks_responses
 from atpg.simulation.result import Result
 from atpg.simulation.sequential import SequentialSimulator, initial_value
 from atpg.simulation.simulator import NOT_DETECTED, Simulator
@@ -71,7 +71,7 @@ def grade(
 
     fault_list = as_fault_list(netlist, faults)
     classes = fault_list.classes[0]
-    actual: Bits | None
+    actual: BitSource
     if sequential:
         options |= {"sequential": True, "initial": "01x"[start]}
         first, actual = SequentialSimulator(netlist, start, threads).grade(
@@ -95,30 +95,25 @@ def grade(
         fault_list=fault_list,
         first_detections=first,
         unless_detected=left,
-        response_check=check_responses(applied, expected, actual) if expected and actual else None,
+        response_check=check_responses(applied, expected, actual) if expected else None,
         seconds=time.perf_counter() - started,
     )
 
 
 def _scan_detections(
     simulator: Simulator, patterns: Patterns, faults: Ints, progress: ProgressCallback
-) -> tuple[Ints, Bits | None]:
-    """Return each fault's first detection, and the true responses if the patterns come with some."""
-    expected = patterns.response_bits
-    actual = expected and simulator.responses(patterns.bits)
-    if not (
-        patterns.masks_unknown
-        and expected
-        and actual
-        and (expected.unknown_plane() & ~actual.unknown_plane()).any()
-    ):
+) -> tuple[Ints, BitSource]:
+    """Return each fault's first detection, and the true responses."""
+    expected, actual = patterns.response_bits, SimulatedBits(simulator, patterns.bits)
+    if expected is None or not masks_responses(patterns, actual):
         return simulator.first_detections(patterns.bits, faults, progress), actual
     first = np.full(len(faults), NOT_DETECTED)
     for offset, batch in batches(patterns.bits, 1):
         live = np.flatnonzero(first < 0)
         places, columns, _, failing = simulator.failures(batch, faults[live])
         seen = np.zeros(len(live), np.uint64)
-        np.bitwise_or.at(seen, places, failing & ~expected.unknown_plane()[offset // 64, columns])
+        masked = expected.words(offset // 64, offset // 64 + 1).unknown_plane()[0]
+        np.bitwise_or.at(seen, places, failing & ~masked[columns])
         lowest_bits = np.bitwise_count(~seen & (seen - np.uint64(1))).astype(np.int64)
         first[live[seen > 0]] = offset + lowest_bits[seen > 0]
         progress("Simulating patterns", offset + batch.count, len(patterns))
