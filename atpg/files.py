@@ -1,7 +1,8 @@
 """The one place where bytes become text and text becomes files.
 
-Every reader goes through `read_text` or `read_lines`, so gzip, byte-order marks, UTF-16 and line ends are
-dealt with once. Every writer goes through `replacing`, so no reader ever sees half a file.
+Every reader goes through `read_text`, `read_blocks` or `read_lines`, so gzip, byte-order marks, UTF-16, line
+ends and the limits on size are dealt with once. Every writer goes through `replacing`, so no reader ever sees
+half a file.
 """
 
 import codecs
@@ -12,11 +13,18 @@ import os
 import re
 import stat
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from atpg.errors import FileError, StrPath, warn
+from atpg.limits import (
+    MAX_BYTES_AT_ANY_RATIO,
+    MAX_COMPRESSION_RATIO,
+    MAX_FILE_BYTES,
+    MAX_LINE_CHARACTERS,
+    MAX_STREAMED_BYTES,
+)
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
@@ -25,13 +33,24 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_PACKINGS = {b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"BZh91AY": "bzip2", b"\x28\xb5\x2f\xfd": "zstd"}
+_OTHER_PACKINGS = {
+    b"PK\x03\x04": "zip",
+    b"\xfd7zXZ": "xz",
+    b"BZh91AY": "bzip2",
+    b"%PDF-": "PDF",
+    b"\x28\xb5\x2f\xfd": "zstd",
+}
 _WEB_PAGE = re.compile(
-    r"\s*(?:<!--.*?-->\s*|<\?xml[^>]*>\s*)*<(?:!doctype\s+html|html|head|body)\b", re.I | re.S
+    r"\s*+(?:<!--.*?-->\s*|<\?xml[^>]*>\s*)*+<(?:!doctype\s+html|html|head|body)\b", re.I | re.S
 )
+_OTHER_TEXTS = {
+    _WEB_PAGE: "this is a web page (HTML); download the raw file instead",
+    re.compile(r"version https://git-lfs\."): "this only points to a file in Git LFS; run `git lfs pull`",
+    re.compile(r"\{\\rtf1"): "this is rich text (RTF); save it as plain text",
+}
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 # Marks inside concatenated files, the DOS end of file, and spaces that word processors put in.
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x202F: " "}
+_INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 _DESCRIPTOR = re.compile(r"/dev/std(?:out|err)|/(?:dev|proc/self)/fd/[0-9]+")
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _BLOCK_CHARACTERS = 1 << 20
@@ -48,15 +67,25 @@ def stem(path: StrPath) -> str:
 
 
 @contextlib.contextmanager
-def open_binary(path: StrPath) -> Iterator[io.BufferedReader]:
-    """Open a file for reading, unpacking gzip whatever the file is called."""
+def open_binary(path: StrPath, limit: int = MAX_FILE_BYTES) -> Iterator[io.BufferedReader]:
+    """Open a file for reading, unpacking gzip whatever the file is called. It may give `limit` bytes."""
     try:
         with Path(path).open("rb") as stream:
-            if stream.peek(2).startswith(_GZIP_MAGIC):
-                with gzip.open(stream) as unpacked:
-                    yield io.BufferedReader(cast(io.RawIOBase, unpacked))
-            else:
-                yield stream
+            _check_size(os.fstat(stream.fileno()).st_size, limit, path)
+            is_packed = stream.peek(2).startswith(_GZIP_MAGIC)
+            if is_packed and stream.seekable():
+                # Unpacking without keeping is quick, and finds a bomb before it costs memory or parsing.
+                trial = _unpacked(stream, limit, path)
+                while trial.read(_BLOCK_CHARACTERS) and (
+                    limit <= MAX_FILE_BYTES or trial.count <= MAX_BYTES_AT_ANY_RATIO
+                ):
+                    pass
+                stream.seek(0)
+            yield io.BufferedReader(
+                _unpacked(stream, limit, path)
+                if is_packed
+                else _Metered(stream, lambda count: _check_size(count, limit, path))
+            )
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise FileError(
             f"the gzip data is damaged or cut short ({error}); copy the file again", path
@@ -65,34 +94,104 @@ def open_binary(path: StrPath) -> Iterator[io.BufferedReader]:
         raise FileError(f"cannot read: {error.strerror or error}", path) from None
 
 
-def read_blocks(path: StrPath) -> Iterator[str]:
-    """Yield a file's text in blocks of whole lines, with every line end as `\\n`."""
-    with open_binary(path) as stream:
+def read_text(path: StrPath, limit: int = MAX_FILE_BYTES) -> str:
+    """Return a file's text, with every line end as `\\n`."""
+    return "".join(_pieces(path, limit))
+
+
+def read_blocks(path: StrPath, limit: int = MAX_STREAMED_BYTES) -> Iterator[str]:
+    """Yield a file's text in blocks of whole lines."""
+    unfinished: list[str] = []
+    line = 1
+    for piece in _pieces(path, limit):
+        end = piece.rfind("\n") + 1
+        if end:
+            yield "".join([*unfinished, piece[:end]])
+            unfinished.clear()
+            line += piece.count("\n")
+        unfinished.append(piece[end:])
+        if sum(map(len, unfinished)) > MAX_LINE_CHARACTERS:
+            cause = f"this line has more than {MAX_LINE_CHARACTERS:,} characters, which is the limit"
+            raise FileError(f"{cause}; check that it is the file you meant", path, line)
+    if any(unfinished):
+        yield "".join(unfinished)
+
+
+def read_lines(path: StrPath, limit: int = MAX_STREAMED_BYTES) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number, without holding the file in memory."""
+    return numbered_lines(read_blocks(path, limit))
+
+
+def rereadable(path: StrPath) -> Callable[[], Iterator[str]]:
+    """Return a function that yields the file's blocks each time. A pipe gives them once, so they are kept."""
+    if Path(path).is_file():
+        return lambda: read_blocks(path)
+    return list(read_blocks(path, MAX_FILE_BYTES)).__iter__
+
+
+def numbered_lines(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
+    return enumerate((line for block in blocks for line in block.removesuffix("\n").split("\n")), 1)
+
+
+def joined(blocks: Iterable[str], path: StrPath) -> str:
+    """Return the blocks as one text, for a file that turns out to need reading as a whole."""
+    kept, size = [], 0
+    for block in blocks:
+        kept.append(block)
+        _check_size(size := size + len(block), MAX_FILE_BYTES, path)
+    return "".join(kept)
+
+
+class _Metered(io.RawIOBase):
+    """Counts the bytes that pass, and shows each new count to `check`."""
+
+    def __init__(self, stream: io.BufferedIOBase, check: Callable[[int], None] = lambda _: None) -> None:
+        self._stream, self._check = stream, check
+        self.count = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        size = self._stream.readinto(buffer)
+        self.count += size
+        self._check(self.count)
+        return size
+
+
+def _unpacked(stream: io.BufferedIOBase, limit: int, path: StrPath) -> _Metered:
+    def check(count: int) -> None:
+        _check_size(count, limit, path)
+        if count > max(MAX_BYTES_AT_ANY_RATIO, MAX_COMPRESSION_RATIO * packed.count):
+            cause = (
+                f"this unpacks to over {MAX_COMPRESSION_RATIO} times its size, which is the limit for gzip"
+            )
+            raise FileError(f"{cause}; if it is the file you meant, unpack it first", path)
+
+    packed = _Metered(stream)
+    return _Metered(gzip.GzipFile(fileobj=cast(IO[bytes], packed), mode="rb"), check)
+
+
+def _check_size(size: int, limit: int, path: StrPath) -> None:
+    if size > limit:
+        cause = f"this holds more than {limit >> 20:,} MiB, which is the limit for its kind of file"
+        raise FileError(f"{cause}; check that it is the file you meant", path)
+
+
+def _pieces(path: StrPath, limit: int) -> Iterator[str]:
+    with open_binary(path, limit) as stream:
         encoding = _encoding(stream.peek(64), path)
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with io.TextIOWrapper(stream, encoding=encoding, errors=errors) as text:
-            line, warned = 1, False
-            while block := _next_block(text, path):
-                if not warned and not block.isascii() and (undecoded := _UNDECODED.search(block)):
-                    where = line + block.count("\n", 0, undecoded.start())
-                    warn(
-                        "the text is not UTF-8; read as Windows-1252. Save it as UTF-8 to be sure",
-                        path,
-                        where,
-                    )
+            line, warned, is_first = 1, False, True
+            while piece := _next_piece(text, path):
+                _check_text(piece, path, line, is_first)
+                if not warned and not piece.isascii() and (undecoded := _UNDECODED.search(piece)):
+                    cause = "the text is not UTF-8; read as Windows-1252. Save it as UTF-8 to be sure"
+                    warn(cause, path, line + piece.count("\n", 0, undecoded.start()))
                     warned = True
-                yield _cleaned(block, path, line)
-                line += block.count("\n")
-
-
-def read_text(path: StrPath) -> str:
-    return "".join(read_blocks(path))
-
-
-def read_lines(path: StrPath) -> Iterator[tuple[int, str]]:
-    """Yield each line with its number, without holding the file in memory."""
-    lines = (line for block in read_blocks(path) for line in block.removesuffix("\n").split("\n"))
-    return enumerate(lines, 1)
+                yield _cleaned(piece)
+                line, is_first = line + piece.count("\n"), False
 
 
 def _encoding(head: bytes, path: StrPath) -> str:
@@ -110,22 +209,28 @@ def _encoding(head: bytes, path: StrPath) -> str:
     return "utf-8"
 
 
-def _next_block(text: IO[str], path: StrPath) -> str:
+def _next_piece(text: IO[str], path: StrPath) -> str:
     try:
-        return text.read(_BLOCK_CHARACTERS) + text.readline()
+        return text.read(_BLOCK_CHARACTERS)
     except UnicodeError as error:
         raise FileError(f"the text is damaged ({error}); save it as UTF-8", path) from None
 
 
-def _cleaned(block: str, path: StrPath, first_line: int) -> str:
-    if (position := block.find("\0")) >= 0:
-        line = first_line + block.count("\n", 0, position)
+def _check_text(piece: str, path: StrPath, first_line: int, is_first: bool) -> None:
+    if (position := piece.find("\0")) >= 0:
+        line = first_line + piece.count("\n", 0, position)
         raise FileError("this is binary data, not text; check that it is the file you meant", path, line)
-    if not block.isascii() or "\x1a" in block:
-        block = _UNDECODED.sub(_as_windows_1252, block).translate(_INVISIBLE)
-    if first_line == 1 and _WEB_PAGE.match(block[:4096]):
-        raise FileError("this is a web page (HTML); download the raw file instead", path, 1)
-    return block
+    for start, cause in _OTHER_TEXTS.items() if is_first else ():
+        if start.match(_cleaned(piece[:4096])):
+            raise FileError(cause, path, 1)
+
+
+def _cleaned(piece: str) -> str:
+    if not piece.isascii():
+        piece = _UNDECODED.sub(_as_windows_1252, piece)
+    for character, replacement in _INVISIBLE.items():
+        piece = piece.replace(character, replacement)
+    return piece
 
 
 def _as_windows_1252(undecoded: re.Match[str]) -> str:
@@ -141,24 +246,20 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
                 raise FileError("this is an input of the run; choose another name for the output", path)
         if os.fspath(path) == "-":
             raise FileError("cannot write: give a file name, or /dev/stdout", path)
-        if target.is_dir() or os.fspath(path).endswith(os.sep):
-            raise FileError("cannot write: this is a folder; give a file name", path)
-        if target.exists() and not os.access(target, os.W_OK):
-            raise FileError("cannot write: the file is read-only", path)
         if not _is_stream(target):
-            probe = _temporary_beside(target.resolve())
-            probe.touch(exist_ok=False)
-            probe.unlink()
+            with _temporary_for(path):
+                pass
 
 
 @contextlib.contextmanager
 def replacing(path: StrPath) -> Iterator[IO[str]]:
     """Write UTF-8 text, gzipped if the name says so. The file appears whole or not at all."""
     packed = Path(path).suffix.lower() == ".gz"
-    with _write_errors(path), _replacing_bytes(Path(path)) as stream:
+    with _write_errors(path), _replacing_bytes(path) as stream:
         # No name and no time in the gzip header: equal text gives equal bytes.
         sink = cast(IO[bytes], gzip.GzipFile("", "wb", 6, stream, mtime=0)) if packed else stream
-        with io.TextIOWrapper(sink, encoding="utf-8", newline="\n") as text:
+        # A name that comes from a file's name may hold bytes that are no text.
+        with io.TextIOWrapper(sink, encoding="utf-8", errors="backslashreplace", newline="\n") as text:
             yield text
 
 
@@ -180,23 +281,45 @@ def unused_name_beside(path: StrPath, label: str) -> Path:
 
 
 @contextlib.contextmanager
-def _replacing_bytes(path: Path) -> Iterator[IO[bytes]]:
-    if _is_stream(path):
-        descriptor = _STANDARD_STREAMS.get(path.as_posix())
+def _replacing_bytes(path: StrPath) -> Iterator[IO[bytes]]:
+    if _is_stream(target := Path(path)):
+        descriptor = _STANDARD_STREAMS.get(target.as_posix())
         # A copy of the descriptor shares its position, so what is printed later does not overwrite this.
-        with path.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
+        with target.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
             yield stream
         return
-    target = path.resolve()  # write through a symbolic link, not over it
-    temporary = _temporary_beside(target)
+    with _temporary_for(path) as (stream, temporary, target):
+        with stream:
+            yield stream
+        temporary.replace(target)
+
+
+@contextlib.contextmanager
+def _temporary_for(path: StrPath) -> Iterator[tuple[IO[bytes], Path, Path]]:
+    """Yield a new file that is fit to take the place of `path`, its name, and the name of that place."""
+    target = Path(os.path.realpath(path))  # write through a symbolic link, not over it
+    try:
+        old = target.stat()
+    except FileNotFoundError:
+        old = None
+    if target.is_dir() or os.fspath(path).endswith(os.sep):
+        raise FileError("cannot write: this is a folder; give a file name", path)
+    if old and not os.access(target, os.W_OK):
+        raise FileError("cannot write: the file is read-only", path)
+    if not target.parent.is_dir():
+        folder = target.parent if Path(path).is_symlink() else Path(path).parent
+        raise FileError(f"cannot write: there is no folder {folder}", path)
+    temporary = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
     try:
         with temporary.open("xb") as stream:
-            yield stream
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        temporary.replace(target)
+            if old:  # before anything is written, since the old file may be private
+                with contextlib.suppress(OSError):  # not every file system has modes and owners
+                    temporary.chmod(stat.S_IMODE(old.st_mode))
+                    os.chown(temporary, old.st_uid, old.st_gid)
+            yield stream, temporary, target
     finally:
-        temporary.unlink(missing_ok=True)
+        if temporary.exists():
+            temporary.unlink()
 
 
 def _is_stream(path: Path) -> bool:
@@ -205,17 +328,11 @@ def _is_stream(path: Path) -> bool:
     return is_descriptor or (path.exists() and not path.is_file() and not path.is_dir())
 
 
-def _temporary_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
-
-
 @contextlib.contextmanager
 def _write_errors(path: StrPath) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise
-    except FileNotFoundError:
-        raise FileError(f"cannot write: there is no folder {Path(path).parent}", path) from None
     except OSError as error:
         raise FileError(f"cannot write: {error.strerror or error}", path) from None

@@ -1,21 +1,23 @@
 """The `atpg` command. Each module without a leading underscore is one subcommand, named `command`."""
 
+import contextlib
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
 
 import click
 
 from atpg._version import __version__
 from atpg.errors import Error, InputWarning
 
-from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, echo_error, echo_warning
+from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, discard, echo_error, echo_warning
 
 
 class _Commands(click.Group):
@@ -30,28 +32,39 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 
+    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
+        with _failures_as_messages():  # --help and --version print from here
+            return super().make_context(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", InputWarning)
-                warnings.showwarning = lambda message, *_, **__: echo_warning(str(message))
-                return super().invoke(ctx)
-        except Error as error:
-            echo_error(str(error))
-            ctx.exit(EXIT_BAD_INPUT)
-        except MemoryError:
-            echo_error("out of memory; try a smaller input or fewer patterns")
-            ctx.exit(EXIT_BAD_INPUT)
-        except KeyboardInterrupt:
-            echo_error("interrupted")
-            ctx.exit(EXIT_INTERRUPTED)
-        except BrokenPipeError:
-            # Python flushes stdout once more on exit, and would complain again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(EXIT_CLOSED_PIPE)
-        except OSError as error:
-            echo_error(f"{error.filename or 'output'}: {error.strerror or error}")
-            ctx.exit(EXIT_BAD_INPUT)
+        with _failures_as_messages(), warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: echo_warning(str(message))
+            return super().invoke(ctx)
+
+
+@contextlib.contextmanager
+def _failures_as_messages() -> Iterator[None]:
+    try:
+        yield
+    except Error as error:
+        _stop(EXIT_BAD_INPUT, str(error))
+    except MemoryError:
+        _stop(EXIT_BAD_INPUT, "out of memory; try a smaller input or fewer patterns")
+    except KeyboardInterrupt:
+        _stop(EXIT_INTERRUPTED, "interrupted")
+    except BrokenPipeError:
+        discard(sys.stdout)
+        _stop(EXIT_CLOSED_PIPE)
+    except OSError as error:
+        discard(sys.stdout)
+        _stop(EXIT_BAD_INPUT, f"{error.filename or 'output'}: {error.strerror or error}")
+
+
+def _stop(status: int, message: str | None = None) -> NoReturn:
+    if message is not None:
+        echo_error(message)
+    raise click.exceptions.Exit(status)
 
 
 @click.group(
@@ -73,4 +86,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Reading a netlist makes millions of small objects and no cycles; looking for some is wasted time.
     gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    commands.main(arguments, prog_name="atpg")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        commands.main(arguments, prog_name="atpg")
+    except OSError:  # stderr could not take click's own message about the usage
+        discard(sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

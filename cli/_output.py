@@ -2,12 +2,13 @@
 
 import contextlib
 import json
+import os
 import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -22,11 +23,15 @@ EXIT_INTERRUPTED = 130
 EXIT_CLOSED_PIPE = 141
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_PLAIN = bytes([9, 10, *range(32, 127)])
+_BLOCK_CHARACTERS = 1 << 16
 _SECONDS_BEFORE_PROGRESS = 0.7
 
 
 def printable(text: str) -> str:
     """Escape control characters, so that a name in a user's file cannot drive the terminal."""
+    if text.isascii() and not text.encode().translate(None, _PLAIN):  # far quicker than the search
+        return text
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
@@ -36,13 +41,27 @@ def echo(text: str = "") -> None:
 
 def echo_lines(lines: Iterable[str]) -> None:
     """Print many lines, which end in their own line breaks, without a flush for each."""
-    remaining = iter(lines)
-    while block := "".join(islice(remaining, 1000)):
-        click.echo(printable(block), nl=False)
+    block: list[str] = []
+    size = 0
+    for line in lines:
+        block.append(line)
+        if (size := size + len(line)) >= _BLOCK_CHARACTERS:
+            click.echo(printable("".join(block)), nl=False)
+            block, size = [], 0
+    click.echo(printable("".join(block)), nl=False)
 
 
 def echo_error(text: str) -> None:
-    click.echo(printable(text), err=True)
+    try:
+        click.echo(printable(text), err=True)
+    except OSError:  # with nowhere to say it, the run and its exit status still count
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Send what is left of a failing stream nowhere. Python flushes it on exit, and would complain again."""
+    with contextlib.suppress(OSError), Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def echo_warning(text: str) -> None:
@@ -54,7 +73,21 @@ def plural(count: int, noun: str) -> str:
 
 
 def echo_json(document: Mapping[str, Any]) -> None:
-    click.echo(json.dumps(document, indent=2, allow_nan=False))
+    """Print an object. A value that is an iterator becomes a list, without being held in memory."""
+    echo_lines(_json_pieces(document))
+
+
+def _json_pieces(document: Mapping[str, Any]) -> Iterator[str]:
+    yield "{"
+    for place, (key, value) in enumerate(document.items()):
+        yield f"{',' if place else ''}\n  {json.dumps(key)}: "
+        if isinstance(value, Iterator):
+            yield "["
+            yield from (f"{',' if at else ''}\n    {json.dumps(item)}" for at, item in enumerate(value))
+            yield "\n  ]"
+        else:
+            yield json.dumps(value, indent=2, allow_nan=False).replace("\n", "\n  ")
+    yield "\n}\n"
 
 
 def echo_table(rows: Sequence[Sequence[object]], align: str) -> None:
@@ -69,7 +102,7 @@ def echo_table(rows: Sequence[Sequence[object]], align: str) -> None:
 @contextlib.contextmanager
 def progress_bar() -> Iterator["ProgressCallback | None"]:
     """Yield a progress callback on a terminal. The bar appears only once a run has taken a while."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield None
         return
     started = time.monotonic()

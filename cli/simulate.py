@@ -42,10 +42,13 @@ def command(
     from atpg import files, read_patterns, simulate
     from atpg.faults.lists import as_fault_list
     from atpg.formats.pat import pat_lines
+    from atpg.formats.pattern_files import pattern_writer
+    from atpg.simulation.bits import texts_of
     from atpg.simulation.result import json_head
 
     if output is not None:
         files.check_writable(output, [*source.files, pattern_file])
+        pattern_writer(output)
     netlist = source.read()
     present = as_fault_list(netlist, faults)
     patterns = read_patterns(pattern_file, netlist, sequential=sequential)
@@ -61,8 +64,8 @@ def command(
                 "patterns": len(simulated),
                 "inputs": simulated.input_names,
                 "outputs": simulated.output_names,
-                "vectors": list(simulated),
-                "responses": simulated.responses,
+                "vectors": iter(simulated),
+                "responses": simulated.response_bits and texts_of(simulated.response_bits),
             }
         )
     elif output is not None:

@@ -19,7 +19,7 @@ from atpg.progress import ProgressCallback
 from atpg.simulation.bits import Bits, whole
 from atpg.simulation.coverage import UNDETECTED
 from atpg.simulation.patterns import PatternsLike, as_patterns
-from atpg.simulation.responses import check_responses
+from atpg.simulation.responses import SimulatedBits, check_responses
 from atpg.simulation.result import Result
 from atpg.simulation.simulator import Simulator
 
@@ -68,7 +68,8 @@ def compact(
         result = final_result(job, "compact", options, fault_list, kept, unsearched, started)
         assert (result.first_detections[np.searchsorted(classes, detected)] >= 0).all(), "a fault was lost"
         expected = given.response_bits
-        check = None if expected is None else check_responses(given, expected, simulator.responses(bits))
+        actual = SimulatedBits(simulator, bits)
+        check = None if expected is None else check_responses(given, expected, actual)
     return dataclasses.replace(result, optimal=optimal if exact else None, response_check=check)
 
 

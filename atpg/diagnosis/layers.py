@@ -24,7 +24,7 @@ from atpg.netlist.gates import Kind
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.netlist.scan_graph import OUTPUT_PIN, ScanGraph, Site, reached
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.bits import Bits, X
+from atpg.simulation.bits import Bits, X, whole
 from atpg.simulation.patterns import Patterns, patterns_of
 from atpg.simulation.result import json_head
 from atpg.simulation.simulator import Simulator
@@ -71,7 +71,8 @@ class LayeredTest:
         """Return the first layer that a chip fails, or None. `responses` are as for `diagnose`."""
         expected = self.patterns.response_bits
         assert expected is not None
-        failing = observe(self.netlist, self.patterns, expected, responses).failing_patterns()[:1].tolist()
+        observation = observe(self.netlist, self.patterns, whole(expected), responses)
+        failing = observation.failing_patterns()[:1].tolist()
         return next((layer for layer in self.layers for i in failing if i + 1 in layer.pattern_numbers), None)
 
     def to_dict(self) -> dict[str, Any]:

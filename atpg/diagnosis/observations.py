@@ -55,7 +55,7 @@ def observe(
     """Compare the chip with the good circuit. With `truncated`, nothing after the last failure counts."""
     every = _plane(np.ones(len(patterns), bool))
     known = ~good.unknown_plane() & every[:, None]
-    expected = patterns.response_bits
+    expected = None if patterns.response_bits is None else whole(patterns.response_bits)
     if isinstance(responses, Patterns):
         chip = _in_order(patterns, as_patterns(netlist, responses))
         seen = known & ~chip.unknown_plane()
@@ -96,8 +96,9 @@ def _in_order(patterns: Patterns, answered: Patterns) -> Bits:
     if answered.response_bits is None:
         raise PatternError("the observed patterns have no responses; atpg.simulate gives some")
     ours, theirs = whole(patterns.bits), whole(answered.bits)
+    answers = whole(answered.response_bits)
     if ours.count == theirs.count and not ((ours.ones ^ theirs.ones) & ~ours.unknown_plane()).any():
-        return answered.response_bits
+        return answers
     places: dict[str, deque[int]] = defaultdict(deque)
     for place, vector in enumerate(patterns):
         places[vector].append(place)
@@ -107,7 +108,7 @@ def _in_order(patterns: Patterns, answered: Patterns) -> Bits:
             line = None if answered.source_lines is None else int(answered.source_lines[index])
             cause = f"response {index + 1} answers {excerpt(vector)}, which is not among the patterns"
             raise PatternError(f"{cause}; give the patterns that were applied", None, line)
-        rows[places[vector].popleft()] = answered.response_bits.row(index)
+        rows[places[vector].popleft()] = answers.row(index)
     return Bits.of_rows(rows, rows.shape[1])
 
 

@@ -11,23 +11,24 @@ the pattern failed somewhere. Commas, semicolons or tabs may separate, under a r
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import starmap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice, starmap
 
 from atpg import files
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
-from atpg.formats.pattern_files import read_patterns
+from atpg.formats.pattern_files import parse_patterns
 from atpg.netlist.model import Netlist
 from atpg.quoting import QUOTED, quote, unquote
-from atpg.simulation.bits import Bits
-from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, patterns_of
+from atpg.simulation.bits import batch_words, same_rows, values_of
+from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential, patterns_of
+from atpg.simulation.stored import BitCollector
 
 VERSION = 1
 
 Failures = Mapping[int, Sequence[str]]
 """The failing outputs of each failing pattern, by its number from 1. No outputs: it failed somewhere."""
 
-_SIGNATURE = re.compile(r"#\s*atpg\s+(failures|patterns)\s+([^\s,;]+)", re.IGNORECASE)
+_SIGNATURE = re.compile(r"#[ \t]*atpg[ \t]+(failures|patterns)[ \t]+([^\s,;]+)", re.IGNORECASE)
 # A spreadsheet's error, such as #REF!, is no comment: it stands where a failure was.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A\b)|\*|//|sep=")
 _FAILURE = re.compile(r'"?(?:pattern\s*)?([0-9]{1,12})"?(?:\s*:|[\s,;]|$)(.*)', re.IGNORECASE)
@@ -36,43 +37,50 @@ _WORD = re.compile(rf"{QUOTED}(?![^\s,;])|[^\s,;]+")
 _NEEDS_QUOTES = re.compile(r'[\s",;#]')
 _RESPONSE = re.compile(r"(?:[0-9]+\s*:)?([01Xx\s]+)(?:#.*)?")
 
-_Rows = list[tuple[int, str]]
+_Rows = Iterator[tuple[int, str]]
 
 
 def read_responses(path: StrPath, netlist: Netlist, patterns: PatternsLike) -> Patterns | Failures:
     """Read what a chip answered to `patterns`, in a form that `diagnose` takes."""
     applied = as_patterns(netlist, patterns)
-    if files.suffix(path) == ".stil":
-        return _pattern_file(path, netlist)
-    rows: _Rows = []
-    is_list = False
-    for line, text in files.read_lines(path):
-        if signature := _SIGNATURE.match(text.strip()):
-            if signature[1].lower() == "patterns":
-                return _pattern_file(path, netlist)
-            if signature[2] != str(VERSION):
-                cause = (
-                    f"failure format {excerpt(signature[2])} is newer than this release reads; upgrade atpg"
-                )
-                raise PatternError(cause, path, line)
-            is_list = True
-        elif (text := text.strip().rstrip(",; \t")) and not _COMMENT.match(text):
-            rows.append((line, text))
-    if rows and _HEADINGS.fullmatch(rows[0][1]):
-        del rows[0]
-    if not rows and not is_list:
+    blocks = files.rereadable(path)
+    signature = _SIGNATURE.search(next(blocks(), ""))
+    if files.suffix(path) == ".stil" or (signature and signature[1].lower() == "patterns"):
+        return _pattern_file(blocks(), netlist, path)
+    first = next(_rows(blocks(), path), None)
+    if first is None and not signature:
         warn("the file lists no failure, so every pattern counts as passed", path)
-    if is_list or not rows:
-        return _failure_list(rows, netlist, len(applied), path)
-    return _only_reading(rows, netlist, applied, path)
+    if first is None or signature:
+        return _failure_list(_rows(blocks(), path), netlist, len(applied), path)
+    return _only_reading(blocks, first, netlist, applied, path)
 
 
-def _only_reading(rows: _Rows, netlist: Netlist, applied: Patterns, path: StrPath) -> Patterns | Failures:
+def _rows(blocks: Iterable[str], path: StrPath) -> _Rows:
+    """Yield the numbered lines that are neither comments nor headings."""
+    is_first = True
+    for line, text in files.numbered_lines(blocks):
+        text = text.strip().rstrip(",; \t")
+        if text and not _COMMENT.match(text):
+            if not (is_first and _HEADINGS.fullmatch(text)):
+                yield line, text
+            is_first = False
+        elif (signature := _SIGNATURE.match(text)) and signature[2] != str(VERSION):
+            cause = f"failure format {excerpt(signature[2])} is newer than this release reads; upgrade atpg"
+            raise PatternError(cause, path, line)
+
+
+def _only_reading(
+    blocks: Callable[[], Iterator[str]],
+    first: tuple[int, str],
+    netlist: Netlist,
+    applied: Patterns,
+    path: StrPath,
+) -> Patterns | Failures:
     """Outputs may have names such as 10 and 11, so no single line tells the forms apart."""
     readers: list[Callable[[], Patterns | Failures]] = [
-        lambda: _failure_list(rows, netlist, len(applied), path),
-        lambda: _pattern_file(path, netlist),
-        lambda: _bare_responses(rows, netlist, applied, path),
+        lambda: _failure_list(_rows(blocks(), path), netlist, len(applied), path),
+        lambda: _pattern_file(blocks(), netlist, path),
+        lambda: _bare_responses(_rows(blocks(), path), netlist, applied, path),
     ]
     readings, errors = [], []
     for reader in readers:
@@ -82,17 +90,17 @@ def _only_reading(rows: _Rows, netlist: Netlist, applied: Patterns, path: StrPat
             errors.append(error)
     if len(readings) > 1:
         cause = f"this reads both as failures and as responses; start failures with # atpg failures {VERSION}"
-        raise PatternError(cause, path, rows[0][0])
+        raise PatternError(cause, path, first[0])
     if readings:
         return readings[0]
-    if (first := _RESPONSE.fullmatch(rows[0][1])) is None:
+    if (response := _RESPONSE.fullmatch(first[1])) is None:
         raise errors[0]
-    bits = len("".join(first[1].split()))
+    bits = len("".join(response[1].split()))
     raise errors[2 if bits == len(netlist.output_columns) else 1 if bits >= applied.bits.width else 0]
 
 
-def _pattern_file(path: StrPath, netlist: Netlist) -> Patterns:
-    patterns = read_patterns(path, netlist)
+def _pattern_file(blocks: Iterator[str], netlist: Netlist, path: StrPath) -> Patterns:
+    patterns = parse_patterns(blocks, netlist, path, is_sequential(netlist))
     if patterns.response_bits is None:
         raise PatternError("these patterns have no responses; put the chip's outputs after each vector", path)
     return patterns
@@ -100,19 +108,21 @@ def _pattern_file(path: StrPath, netlist: Netlist) -> Patterns:
 
 def _bare_responses(rows: _Rows, netlist: Netlist, applied: Patterns, path: StrPath) -> Patterns:
     width = len(netlist.output_columns)
-    responses = []
-    for line, text in rows:
-        match = _RESPONSE.fullmatch(text)
-        responses.append("".join(match[1].split()) if match else "")
-        if len(responses[-1]) != width:
-            raise PatternError(f"{excerpt(text)} is no response of {width} bits", path, line)
-    if len(responses) != len(applied):
-        raise PatternError(
-            f"there are {len(responses)} responses for {len(applied)} patterns", path, rows[-1][0]
-        )
-    if responses == list(applied):
-        raise PatternError("these are the patterns again; give the chip's outputs", path, rows[0][0])
-    return patterns_of(netlist, applied.bits, Bits.of_texts(responses, width))
+    collector, line = BitCollector(width), 1
+    while batch := list(islice(rows, 64 * batch_words(width))):
+        responses = []
+        for line, text in batch:
+            match = _RESPONSE.fullmatch(text)
+            responses.append("".join(match[1].split()) if match else "")
+            if len(responses[-1]) != width:
+                raise PatternError(f"{excerpt(text)} is no response of {width} bits", path, line)
+        collector.add_rows(values_of(responses, width))
+    bits = collector.finish()
+    if bits.count != len(applied):
+        raise PatternError(f"there are {bits.count} responses for {len(applied)} patterns", path, line)
+    if same_rows(bits, applied.bits):
+        raise PatternError("these are the patterns again; give the chip's outputs", path, 1)
+    return patterns_of(netlist, applied.bits, bits)
 
 
 def _failure_list(rows: _Rows, netlist: Netlist, count: int, path: StrPath) -> Failures:

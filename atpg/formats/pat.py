@@ -12,23 +12,25 @@ that the test also shifts zeros and ones through the scan chains.
 
 import dataclasses
 import re
+from array import array
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from atpg.arrays import Ints
+from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, warn
 from atpg.netlist.model import Netlist
 from atpg.quoting import QUOTED, quote, unquote
-from atpg.simulation.bits import Bits, batch_words, batches
+from atpg.simulation.bits import BitSource, X, batch_words, batches, values_of
 from atpg.simulation.patterns import (
     Patterns,
     columns_of,
     describe_inputs,
     held_inputs,
     match_columns,
-    spread_columns,
+    spread_rows,
 )
+from atpg.simulation.stored import BitCollector
 
 VERSION = 1
 
@@ -42,6 +44,7 @@ _WRAPPED_NAMES = re.compile(rf"(?:(?:{QUOTED}|\S+) ?){{1,8}}")
 # A wrapped line of names must not start like a comment or a row.
 _NEEDS_QUOTES = re.compile(r'[\s",]|^(?:[*#]|//|[0-9]+:)')
 _ROW_NUMBER = re.compile(r"[0-9]+\s*:")
+_ROW_NUMBERS = re.compile(r"(?: *+(?:[0-9]++: *+)?+\n)*+ *+(?:[0-9]++: *+)?+")
 _NOT_A_BIT = re.compile(r"[^01Xx\s]")
 _SEPARATORS = str.maketrans(",;", "  ")
 
@@ -101,14 +104,17 @@ def _name_line(side: str, names: Iterable[str]) -> str:
     )
 
 
-def parse_pat(
-    lines: Iterable[tuple[int, str]], netlist: Netlist, path: StrPath, sequential: bool = False
-) -> Patterns:
-    """Read numbered lines. Rows are packed as they come, so the text is never in memory as a whole."""
-    reader = _Reader(netlist, path, sequential)
-    for line, text in lines:
-        if text := text.strip():
-            reader.read(text, line)
+def parse_pat(blocks: Iterable[str], netlist: Netlist, path: StrPath, sequential: bool = False) -> Patterns:
+    """Read blocks of whole lines. Rows are packed as they come, so the text is never in memory as a whole."""
+    reader, first = _Reader(netlist, path, sequential), 1
+    for block in blocks:
+        texts = block.removesuffix("\n").split("\n")
+        if not reader.read_regular_rows(texts, first):
+            for line, text in enumerate(texts, first):
+                if text := text.strip():
+                    reader.read(text, line)
+            reader.pack()
+        first += len(texts)
     return reader.finish()
 
 
@@ -121,17 +127,24 @@ class _Side:
         self.names: list[str] | None = None
         self.names_line = 0
         self.places: Ints = np.arange(len(wanted))
-        self.rows: list[str] = []
-        self.packed: list[Bits] = []
+        self.texts: dict[int, str] = {}  # by row, since the last packing
+        self.collector = BitCollector(len(wanted))
 
-    def pack(self) -> None:
-        bits = Bits.of_texts(self.rows, len(self.places))
-        self.packed.append(spread_columns(bits, self.places, len(self.wanted)))
-        self.rows.clear()
+    def pack(self, count: int) -> None:
+        """Pack the texts, of rows up to `count`. A row without one is X."""
+        if self.texts:
+            first, unknown = next(iter(self.texts)), "X" * len(self.places)
+            texts = [self.texts.get(row, unknown) for row in range(first, count)]
+            self.add(values_of(texts, len(self.places)), first)
+            self.texts.clear()
 
-    def bits(self) -> Bits:
-        self.pack()
-        return Bits.joined(self.packed, len(self.wanted))
+    def add(self, rows: Bytes, first: int) -> None:
+        self.collector.add_unknown(first - self.collector.count)
+        self.collector.add_rows(spread_rows(rows, self.places, len(self.wanted)))
+
+    def finish(self, count: int) -> BitSource:
+        self.collector.add_unknown(count - self.collector.count)
+        return self.collector.finish()
 
 
 class _Reader:
@@ -142,10 +155,10 @@ class _Reader:
         self.inputs, self.outputs = map(_Side, ("input", "output"), columns_of(netlist, sequential))
         self.starts = {0}
         self.has_chain_test = False
-        self.lines: list[int] = []
+        self.lines = array("q")
         self.batch_rows = 64 * batch_words(len(netlist.input_columns) + len(netlist.output_columns))
         self.is_signed = False
-        self.has_responses = False
+        self.had_response = False  # in the last row
         self.wrapping: list[str] | None = None  # the names that bare lines under a heading add to
 
     def read(self, text: str, line: int) -> None:
@@ -155,6 +168,30 @@ class _Reader:
             self.wrapping += map(unquote, _NAME.findall(text))
         elif text.strip(",; \t"):
             self.read_row(text, line)
+
+    def read_regular_rows(self, texts: list[str], first_line: int) -> bool:
+        """Read these lines at once, if all are rows as we write them, and like the row before."""
+        inputs, outputs = len(self.inputs.places), len(self.outputs.places) * self.had_response
+        size = inputs + outputs + self.had_response
+        if not self.lines or not inputs or min(map(len, texts)) < size:
+            return False
+        if not _ROW_NUMBERS.fullmatch("\n".join([text[:-size] for text in texts])):
+            return False
+        if outputs and any(text[-outputs - 1] not in " \t" for text in texts):
+            return False
+        rows = values_of([text[-size:] for text in texts], size)
+        vectors, responses = rows[:, :inputs], rows[:, inputs + 1 :]
+        if vectors.max() > X or responses.max(initial=0) > X:
+            return False
+        self.inputs.add(vectors, len(self.lines))
+        if outputs:
+            self.outputs.add(responses, len(self.lines))
+        self.lines.extend(range(first_line, first_line + len(texts)))
+        return True
+
+    def pack(self) -> None:
+        self.inputs.pack(len(self.lines))
+        self.outputs.pack(len(self.lines))
 
     def read_comment(self, text: str, line: int) -> None:
         self.wrapping = None
@@ -208,13 +245,13 @@ class _Reader:
         if not self.lines and self.inputs.names is None:
             self.leave_out_clocks(row.split())
         vector, response = self.split(row.split(), line)
-        self.has_responses |= bool(response)
-        self.inputs.rows.append(vector)
-        self.outputs.rows.append(response or "X" * len(self.outputs.places))
+        self.had_response = bool(response)
+        self.inputs.texts[len(self.lines)] = vector
+        if response:
+            self.outputs.texts[len(self.lines)] = response
         self.lines.append(line)
-        if len(self.inputs.rows) == self.batch_rows:
-            self.inputs.pack()
-            self.outputs.pack()
+        if not len(self.lines) % self.batch_rows:
+            self.pack()
 
     def leave_out_clocks(self, groups: list[str]) -> None:
         """Vectors may have no column for the clocks, as those of a .bench netlist have none."""
@@ -254,13 +291,13 @@ class _Reader:
             if not self.is_signed:
                 raise PatternError("the file holds no pattern; write one a line, such as 0101", self.path, 1)
             self.match_names()
-        responses = self.outputs.bits() if self.has_responses else None
+        responses = self.outputs.finish(len(self.lines)) if self.outputs.collector.count else None
         lines = np.array(self.lines, np.int64)
         starts = np.array(sorted(self.starts - {len(lines)}), np.int64) if self.sequential else None
         return Patterns(
             self.inputs.wanted,
             self.outputs.wanted,
-            self.inputs.bits(),
+            self.inputs.finish(len(lines)),
             responses,
             lines,
             starts,

@@ -11,7 +11,8 @@ from atpg.netlist.model import Netlist, check_netlist
 from atpg.simulation.patterns import Patterns, is_sequential
 
 _STIL = re.compile(r"(?:\s++|//[^\n]*+|/\*.*?\*/)*+STIL\b", re.DOTALL)
-_FAN = re.compile(r"\s*+[^#*/|][^|\n]*+\||\s*+\|")
+_FAN = re.compile(r"\s*+(?![#*/])[^|\n]*+\|")
+_FAN_NAMES = re.compile(r"[^|\n]*+\|[ \t]*+(?:\n|$)")  # so many that the rows start in a later block
 _FOR_TESTERS = (".stil", ".v")
 
 
@@ -22,21 +23,23 @@ def read_patterns(path: StrPath, netlist: Netlist, *, sequential: bool = False) 
     as it is anyway for a netlist with partial scan.
     """
     check_netlist(netlist)
-    sequential = sequential or is_sequential(netlist)
-    blocks = files.read_blocks(path)
+    return parse_patterns(files.read_blocks(path), netlist, path, sequential or is_sequential(netlist))
+
+
+def parse_patterns(blocks: Iterator[str], netlist: Netlist, path: StrPath, sequential: bool) -> Patterns:
     first = next(blocks, "")
+    blocks = chain([first], blocks)
     if _STIL.match(first):
         from atpg.formats.stil import parse_stil
 
-        return parse_stil(first + "".join(blocks), netlist, path, sequential)
-    if _FAN.match(first) and "_pattern_" in first:
+        return parse_stil(files.joined(blocks, path), netlist, path, sequential)
+    if _FAN.match(first) and ("_pattern_" in first or _FAN_NAMES.match(first)):
         from atpg.formats.fan import parse_fan
 
         if sequential:
             raise PatternError("this file holds scan patterns, not sequences of clock cycles", path, 1)
-        return parse_fan(first + "".join(blocks), netlist, path)
-    lines = (line for block in chain([first], blocks) for line in block.removesuffix("\n").split("\n"))
-    return parse_pat(enumerate(lines, 1), netlist, path, sequential)
+        return parse_fan(blocks, netlist, path)
+    return parse_pat(blocks, netlist, path, sequential)
 
 
 def write_patterns(patterns: Patterns, path: StrPath) -> None:

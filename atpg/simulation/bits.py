@@ -179,6 +179,22 @@ def batches(source: BitSource, words: int) -> Iterator[tuple[int, Bits]]:
         yield 64 * start, source.words(start, start + words)
 
 
+def texts_of(source: BitSource) -> Iterator[str]:
+    for _, batch in batches(source, batch_words(source.width)):
+        yield from batch.texts()
+
+
+def same_rows(first: BitSource | None, second: BitSource | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    words = batch_words(first.width)
+    return (first.count, first.width) == (second.count, second.width) and all(
+        np.array_equal(ours.ones, theirs.ones)
+        and np.array_equal(ours.unknown_plane(), theirs.unknown_plane())
+        for (_, ours), (_, theirs) in zip(batches(first, words), batches(second, words), strict=True)
+    )
+
+
 def _unpacked(plane: Words) -> Bytes:
     words, width = plane.shape
     by_byte = np.ascontiguousarray(plane, "<u8").view(np.uint8).reshape(words, width, 8).transpose(0, 2, 1)

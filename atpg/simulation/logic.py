@@ -9,8 +9,10 @@ from atpg.errors import FaultError
 from atpg.faults.lists import FaultList, as_fault_list
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential
+from atpg.simulation.responses import SimulatedBits, response_batches
 from atpg.simulation.sequential import SequentialSimulator, initial_value
 from atpg.simulation.simulator import Simulator
+from atpg.simulation.stored import collected
 
 
 def simulate(
@@ -39,7 +41,8 @@ def simulate(
     if sequential:
         responses = SequentialSimulator(netlist, start, threads).responses(applied, present)
     else:
-        responses = Simulator(netlist, threads).responses(applied.bits, present)
+        simulated = SimulatedBits(Simulator(netlist, threads), applied.bits, present)
+        responses = collected((part for _, part in response_batches(applied, simulated)), simulated.width)
     return dataclasses.replace(
         applied, response_bits=responses, source_lines=None, masks_unknown=False, shift_mismatches=()
     )

@@ -12,7 +12,19 @@ from numpy.typing import DTypeLike, NDArray
 from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.netlist.model import Netlist, check_netlist
-from atpg.simulation.bits import Bits, BitSource, HeldBits, X, batch_words, batches, whole
+from atpg.simulation.bits import (
+    Bits,
+    BitSource,
+    HeldBits,
+    X,
+    batch_words,
+    batches,
+    same_rows,
+    selected,
+    texts_of,
+    whole,
+)
+from atpg.simulation.stored import StoredBits, collected
 
 
 class ShiftMismatch(NamedTuple):
@@ -34,7 +46,7 @@ class Patterns(Sequence[str]):
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     bits: BitSource
-    response_bits: Bits | None = None
+    response_bits: BitSource | None = None
     source_lines: Ints | None = None  # for patterns from a file, the line of each
     #: The rows at which the flip-flops start anew.
     sequence_starts: Ints | None = None
@@ -59,8 +71,7 @@ class Patterns(Sequence[str]):
         return "".join("01X"[bit] for bit in self.bits.words(word, word + 1).row(row).tolist())
 
     def __iter__(self) -> Iterator[str]:
-        for _, batch in batches(self.bits, batch_words(self.bits.width)):
-            yield from batch.texts()
+        return texts_of(self.bits)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.inputs, dtype)
@@ -69,8 +80,8 @@ class Patterns(Sequence[str]):
         return (
             isinstance(other, Patterns)
             and (self.input_names, self.output_names) == (other.input_names, other.output_names)
-            and np.array_equal(self.inputs, other.inputs)
-            and self.responses == other.responses
+            and same_rows(self.bits, other.bits)
+            and same_rows(self.response_bits, other.response_bits)
             and self.chain_test == other.chain_test
             and np.array_equal(np.asarray(self.sequence_starts), np.asarray(other.sequence_starts))
         )
@@ -86,12 +97,12 @@ class Patterns(Sequence[str]):
     @property
     def outputs(self) -> Bytes | None:
         """The responses, as uint8[patterns, output columns], or None if there are none."""
-        return None if self.response_bits is None else self.response_bits.rows()
+        return None if self.response_bits is None else whole(self.response_bits).rows()
 
     @property
     def responses(self) -> list[str] | None:
         """The responses as text, or None if there are none."""
-        return None if self.response_bits is None else self.response_bits.texts()
+        return None if self.response_bits is None else list(texts_of(self.response_bits))
 
     def write(self, path: StrPath) -> None:
         """Write a pattern file in the format that the suffix names, gzipped if `.gz` follows it."""
@@ -107,8 +118,8 @@ class Patterns(Sequence[str]):
         return dataclasses.replace(
             self,
             sequence_starts=starts,
-            bits=whole(self.bits).select(indices),
-            response_bits=self.response_bits and self.response_bits.select(indices),
+            bits=selected(self.bits, indices),
+            response_bits=self.response_bits and selected(self.response_bits, indices),
             source_lines=None if self.source_lines is None else self.source_lines[indices],
         )
 
@@ -116,7 +127,7 @@ class Patterns(Sequence[str]):
 PatternsLike = Patterns | NDArray[Any] | Iterable[str] | Iterable[Sequence[int]]
 
 
-def patterns_of(netlist: Netlist, bits: BitSource, responses: Bits | None = None) -> Patterns:
+def patterns_of(netlist: Netlist, bits: BitSource, responses: BitSource | None = None) -> Patterns:
     """Return scan patterns. Held inputs get their values, whatever `bits` has there."""
     held = _with_values(netlist, bits, netlist.held)
     return Patterns(netlist.input_columns, netlist.output_columns, held, responses, netlist=netlist)
@@ -179,16 +190,19 @@ def _with_values(netlist: Netlist, bits: BitSource, held: Mapping[str, int]) -> 
 
 
 def _warn_of_conflicts(patterns: Patterns, held: Mapping[str, int]) -> None:
-    if held and isinstance(bits := patterns.bits, Bits):
-        columns = [patterns.input_names.index(name) for name in held]
+    if not held or not isinstance(patterns.bits, Bits | StoredBits):  # other rows are of our own making
+        return
+    columns = [patterns.input_names.index(name) for name in held]
+    for offset, bits in batches(patterns.bits, batch_words(patterns.bits.width)):
         rows = Bits(bits.ones[:, columns], bits.unknown_plane()[:, columns], bits.count).rows()
         conflicts = np.argwhere(rows == 1 - np.array(list(held.values())))
         if len(conflicts):
-            name = list(held)[conflicts[0, 1]]
+            number, name = offset + conflicts[0, 0] + 1, list(held)[conflicts[0, 1]]
             warn(
-                f"pattern {conflicts[0, 0] + 1} sets {name!r} to {1 - held[name]}, but that input is held, "
+                f"pattern {number} sets {name!r} to {1 - held[name]}, but that input is held, "
                 f"and is simulated at {held[name]}; --hold {name}=X frees an input that is no clock"
             )
+            return
 
 
 def _of_rows(netlist: Netlist, patterns: PatternsLike, sequential: bool) -> Bits:
@@ -249,16 +263,28 @@ def spread_columns(bits: Bits, places: Ints, width: int) -> Bits:
     return Bits.of_planes(ones, unknown, bits.count)
 
 
+def spread_rows(rows: Bytes, places: Ints, width: int) -> Bytes:
+    """The same for unpacked rows."""
+    if np.array_equal(places, np.arange(width)):
+        return rows
+    spread = np.full((len(rows), width), X, np.uint8)
+    spread[:, places] = rows
+    return spread
+
+
+def _spread(source: BitSource, places: Ints, width: int) -> BitSource:
+    parts = batches(source, batch_words(width))
+    return collected((spread_columns(part, places, width) for _, part in parts), width)
+
+
 def _aligned(netlist: Netlist, patterns: Patterns, sequential: bool) -> Patterns:
     inputs, outputs = columns_of(netlist, sequential)
     bits, responses = patterns.bits, patterns.response_bits
     if patterns.input_names != inputs:
         places = match_columns(patterns.input_names, inputs, "input", held_inputs(netlist, sequential))
-        bits = spread_columns(whole(bits), places, len(inputs))
+        bits = _spread(bits, places, len(inputs))
     if responses is not None and patterns.output_names != outputs:
-        responses = spread_columns(
-            responses, match_columns(patterns.output_names, outputs, "output"), len(outputs)
-        )
+        responses = _spread(responses, match_columns(patterns.output_names, outputs, "output"), len(outputs))
     return dataclasses.replace(
         patterns, input_names=inputs, output_names=outputs, bits=bits, response_bits=responses
     )

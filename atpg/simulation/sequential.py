@@ -15,10 +15,11 @@ from atpg.faults.lines import constrained_lines, moved, original_lines
 from atpg.netlist.constraining import functional
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.bits import Bits, X, batch_words, batches
+from atpg.simulation.bits import BitSource, X, batch_words, batches
 from atpg.simulation.compiled import Compiled
 from atpg.simulation.patterns import Patterns
 from atpg.simulation.simulator import thread_count, vector_width
+from atpg.simulation.stored import BitCollector
 
 _INITIAL_VALUES = {"0": 0, "1": 1, "x": X}
 # Nodes times groups of faults times cycles in one call of the kernel, which Ctrl-C has to wait for.
@@ -45,22 +46,24 @@ class SequentialSimulator:
         self._initial = initial
         self._threads = thread_count(threads)
 
-    def responses(self, sequences: Patterns, present: Ints = _NO_FAULTS) -> Bits:
+    def responses(self, sequences: Patterns, present: Ints = _NO_FAULTS) -> BitSource:
         """Return the output ports in each cycle, with all of these faults present at once."""
         simulation = self._simulation(_NO_FAULTS, np.sort(present))
-        outputs = list(self._run(simulation, sequences, 0, no_progress))
-        return self._joined(outputs)
+        return self._collected(self._run(simulation, sequences, 0, no_progress))
 
     def grade(
         self, sequences: Patterns, faults: Ints, progress: ProgressCallback = no_progress
-    ) -> tuple[Ints, Bits]:
+    ) -> tuple[Ints, BitSource]:
         """Return the first cycle that detects each fault, or -1, and the fault-free responses."""
         simulation = self._simulation(faults, _NO_FAULTS)
-        outputs = list(self._run(simulation, sequences, len(faults), progress))
-        return simulation.first_detections(), self._joined(outputs)
+        outputs = self._collected(self._run(simulation, sequences, len(faults), progress))
+        return simulation.first_detections(), outputs
 
-    def _joined(self, outputs: list[Bytes]) -> Bits:
-        return Bits.of_rows(np.concatenate(outputs) if outputs else [], len(self._machine.outputs))
+    def _collected(self, outputs: Iterator[Bytes]) -> BitSource:
+        collector = BitCollector(len(self._machine.outputs))
+        for rows in outputs:
+            collector.add_rows(rows)
+        return collector.finish()
 
     def _simulation(self, faults: Ints, present: Ints) -> _kernel.SequentialSimulation:
         lines = self._machine.derived(constrained_lines)[self._netlist.derived(original_lines)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from atpg.arrays import Bytes, Words
 from atpg.errors import FileError
-from atpg.simulation.bits import Bits, BitSource, batch_words, whole, words_for
+from atpg.simulation.bits import Bits, BitSource, X, batch_words, whole, words_for
 
 _MOST_BYTES_IN_MEMORY = 1 << 23
 
@@ -65,6 +65,12 @@ class BitCollector:
         self.count += len(rows)
         if (loose := self.count - self._packed_count) >= 64 * batch_words(self._width):
             self._pack(loose - loose % 64)
+
+    def add_unknown(self, count: int) -> None:
+        """Add so many rows of X."""
+        step = 64 * batch_words(self._width)
+        for done in range(0, count, step):
+            self.add_rows(np.full((min(step, count - done), self._width), X, np.uint8))
 
     def add(self, bits: Bits) -> None:
         if self._packed_count < self.count or bits.count % 64:
