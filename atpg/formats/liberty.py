@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from atpg.errors import StrPath, excerpt, warn
 from atpg.formats.liberty_syntax import Group, parse_function, read_groups
+from atpg.limits import MAX_LUT_INPUTS
 from atpg.netlist.cells import ANY_VALUE, STATE, Cell, Origin, ScanPins, Storage
 from atpg.netlist.design import Range, bit_names
 from atpg.netlist.functions import Function
-from atpg.netlist.gates import MAX_LUT_INPUTS, Kind
+from atpg.netlist.gates import Kind
 
 _WIDEST_BUS = 1 << 16
 _PIN_RANGE = re.compile(r"(.+)\[(\d{1,4}):(\d{1,4})\]")

@@ -10,8 +10,8 @@ from operator import and_, or_, xor
 
 from atpg import files
 from atpg.errors import NetlistError, StrPath, excerpt
+from atpg.limits import MAX_LUT_INPUTS
 from atpg.netlist.functions import Function
-from atpg.netlist.gates import MAX_LUT_INPUTS
 from atpg.netlist.truth_tables import tautology, variable
 
 # The groups that are read inside each kind of group.

@@ -7,7 +7,8 @@ is unknown where 0 or 1 is expected is a mismatch. Bit 0 of each vector is its l
 from collections.abc import Iterator
 
 from atpg.formats.tester import Shift, Tester, tester_for
-from atpg.formats.verilog_writer import identifier, port_identifiers
+from atpg.formats.verilog_names import identifier
+from atpg.formats.verilog_writer import port_identifiers
 from atpg.simulation.patterns import Patterns
 
 _LONGEST_LITERAL = 1024

@@ -1,33 +1,33 @@
-"""Reads structural Verilog. slang parses it; this walks the syntax tree of the modules that the top one uses.
-
-The tree must stay alive while its nodes are in use.
-"""
+"""Reads structural Verilog: the modules that the top one uses, as syntax nodes and as plain statements."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from functools import cache
 
-from atpg import files
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
 from atpg.formats.cell_types import CellTypes
 from atpg.formats.verilog_declarations import DECLARATIONS, Declarations, Overrides
-from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, Node, behavioural, items
+from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, WIDE, SingleBits, behavioural, items
+from atpg.formats.verilog_plain import Run, Statement, statements, unescaped
 from atpg.formats.verilog_registers import add_registers, initial_values
+from atpg.formats.verilog_source import Node, Source, written
 from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, bit_names
 from atpg.netlist.gates import Kind
-from atpg.netlist.hierarchy import Child, choose_top, flatten
+from atpg.netlist.hierarchy import Child, Module, checked_modules, choose_top, flatten
 
-_MOST_MODULES = 200_000  # counting each set of parameters
+_MOST_MODULES = 50_000  # counting each set of parameters
 
 _GATES = {kind.name.lower(): kind for kind in (Kind.AND, Kind.NAND, Kind.OR, Kind.NOR, Kind.XOR, Kind.XNOR)}
 _BUFFERS = {"buf": Kind.BUF, "not": Kind.NOT}
 _TRI_STATE = re.compile(r"(buf|not)if([01])")
 _WITHOUT_LOGIC = ("SpecifyBlock", "SpecparamDeclaration", "EmptyMember", "TimeUnitsDeclaration")
 
-_Connections = list[tuple[str | None, Node | None]]
+_Terminal = Node | str  # a syntax node, or the text of a plain statement's terminal
+_Connections = list[tuple[str | None, _Terminal | None]]
+_Wiring = tuple[Cell, list[int] | None]
+"""A cell, and the place of each pin among a plain statement's terminals, unless they are in that order."""
 
 
 def parse_verilog(text: str, path: StrPath, types: CellTypes, top: str | None) -> Design:
@@ -38,27 +38,36 @@ class _File:
     def __init__(self, text: str, path: StrPath, types: CellTypes) -> None:
         self.path = path
         self.types = types
-        self._sources, self._tree = _parsed(text, path)
-        root = self._tree.root
+        self.source = Source(text, path)
         self.declarations: dict[str, Node] = {}
-        for member in root.members if root.kind.name == "CompilationUnit" else [root]:
-            if member.kind.name == "ModuleDeclaration":
-                name = member.header.name.valueText
-                if self.declarations.setdefault(name, member) is not member:
-                    raise NetlistError(f"module {excerpt(name)} is defined twice", path, self.line(member))
+        for module in self.source.modules():
+            name = module.header.name.valueText
+            if self.declarations.setdefault(name, module) is not module:
+                raise NetlistError(f"module {excerpt(name)} is defined twice", path, self.source.line(module))
         if not self.declarations:
             raise NetlistError("the file holds no Verilog module", path, 1)
+        self.is_empty = cache(self._is_empty)
+        self.wiring = cache(self._wiring)
         self._readers: dict[tuple[str, Overrides], _ModuleReader] = {}
         self._unread: list[_ModuleReader] = []
 
     def design(self, top: str | None) -> Design:
-        if top is None and len(self.declarations) > 1:
-            # Models of library cells, and empty stand-ins, are never the design.
-            names = [name for name in self.declarations if name not in self.types.library]
-            uses = {name: list(self._used_types(name)) for name in names if not self.is_empty(name)}
-        else:
-            uses = {}
-        root = self.reader(choose_top(uses or dict.fromkeys(self.declarations, ()), top, self.path), ())
+        # Models of library cells, and empty stand-ins, are never the design.
+        names = [name for name in self.declarations if name not in self.types.library]
+        uses = {name: list(self._children(name)) for name in names if not self.is_empty(name)}
+        used_types = {name: [type_name for type_name, _, _ in children] for name, children in uses.items()}
+        candidates = used_types if used_types and top is None else dict.fromkeys(self.declarations, ())
+        top = choose_top(candidates, top, self.path)
+        # Parameters make a new module at each level, so the outline is checked before any is read.
+        outline = {name: Module(name) for name in uses if name == top or not self.types.is_black_box(name)}
+        for name, module in outline.items():
+            module.children = [
+                Child(instance, outline[type_name], {}, line)
+                for type_name, instance, line in uses[name]
+                if type_name in outline
+            ]
+        checked_modules(outline.get(top) or Module(top), self.path)
+        root = self.reader(top, ())
         while self._unread:
             self._unread.pop().read_body()
         return flatten(root.module, self.types.library, self.path)
@@ -67,54 +76,60 @@ class _File:
         """Return the reader of a module, which has read its ports by now and reads its body later."""
         if (name, overrides) not in self._readers:
             if len(self._readers) == _MOST_MODULES:
-                raise NetlistError(
-                    f"module {excerpt(name)} contains itself, or has too many sets of parameters"
-                )
+                raise NetlistError(f"there are more than {_MOST_MODULES:,} modules and sets of parameters")
             reader = self._readers[name, overrides] = _ModuleReader(self, self.declarations[name], overrides)
             self._unread += [reader] * with_body
         return self._readers[name, overrides]
 
-    def is_empty(self, name: str) -> bool:
-        members = self.declarations[name].members
+    def run_of(self, member: Node) -> Run | None:
+        """Return the plain statements that an instantiation stands for, if it does."""
+        return self.source.runs.get(member.type.valueText)
+
+    def _is_empty(self, name: str) -> bool:
         return all(
-            member.kind.name in _WITHOUT_LOGIC
-            or (member.kind.name in DECLARATIONS and "=" not in str(member))
-            for member in members
+            member.kind.name in _WITHOUT_LOGIC or (member.kind.name in DECLARATIONS and not _assigns(member))
+            for member in self.declarations[name].members
         )
 
-    def line(self, node: Node) -> int:
-        return int(self._sources.getLineNumber(self._sources.getFullyExpandedLoc(node.sourceRange.start)))
+    def _children(self, name: str) -> Iterator[tuple[str, str, int]]:
+        """Yield the type, the name and the line of each instance of a module of this file."""
+        for member in self.declarations[name].members:
+            if member.kind.name != "HierarchyInstantiation":
+                continue
+            if (run := self.run_of(member)) and not run.types.isdisjoint(self.declarations):
+                for type_name, instance, _, _, line in statements(self.source.text, run):
+                    if unescaped(type_name) in self.declarations:
+                        yield unescaped(type_name), unescaped(instance or ""), line
+            elif (type_name := member.type.valueText) in self.declarations:
+                for declared in (instance.decl for instance in items(member.instances)):
+                    yield (
+                        type_name,
+                        declared.name.valueText if declared else type_name,
+                        self.source.line(member),
+                    )
 
-    def _used_types(self, name: str) -> Iterator[str]:
-        members = self.declarations[name].members
-        return (member.type.valueText for member in members if member.kind.name == "HierarchyInstantiation")
-
-
-def _parsed(text: str, path: StrPath) -> tuple[Any, Any]:
-    import pyslang
-    from pyslang import parsing, syntax
-
-    # Netlists use words such as `do` and `final` as names, which SystemVerilog has taken since.
-    versions = pyslang.LanguageVersion
-    options: list[Any] = [parsing.PreprocessorOptions(), parsing.LexerOptions(), parsing.ParserOptions()]
-    for option in options:
-        option.languageVersion = versions.v1800_2017 if files.suffix(path) == ".sv" else versions.v1364_2005
-    options[0].additionalIncludePaths = [Path(path).parent]
-    sources = pyslang.SourceManager()
-    tree = syntax.SyntaxTree.fromFileInMemory(text, sources, "netlist", "", pyslang.Bag(options))
-    for diagnostic in tree.diagnostics:
-        if diagnostic.isError():
-            message = pyslang.DiagnosticEngine(sources).formatMessage(diagnostic)
-            line = sources.getLineNumber(sources.getFullyExpandedLoc(diagnostic.location))
-            raise NetlistError(f"cannot read this as Verilog: {message}", path, line or 1)
-    return sources, tree
+    def _wiring(self, type_name: str, ports: tuple[str, ...] | None, count: int) -> _Wiring | None:
+        """Return how plain statements of this shape connect a gate or a cell, where they need no check."""
+        if type_name in _GATES or type_name in _BUFFERS:
+            is_one_gate = count == 2 or (count > 2 and type_name in _GATES)
+            return (gate_cell((_GATES | _BUFFERS)[type_name], count - 1), None) if is_one_gate else None
+        cell = self.types.find(unescaped(type_name))
+        if cell is None or cell.buses:
+            return None
+        given = tuple(map(unescaped, ports)) if ports else cell.pins[:count]
+        cell = self.types.with_ports(cell, given)
+        places = {port: place for place, port in enumerate(given)}
+        if len(places) < count:
+            return None
+        return cell, None if given == cell.pins else [places.get(pin, count) for pin in cell.pins]
 
 
 class _ModuleReader(Declarations):
     def __init__(self, file: _File, declaration: Node, overrides: Overrides) -> None:
         self.file = file
         self._instance_names: set[str] = set()
-        super().__init__(declaration, overrides, file.path, file.line)
+        super().__init__(declaration, overrides, file.path, file.source.line)
+        self._single_bits = SingleBits(self.expressions)
 
     def read_body(self) -> None:
         for declarator, is_register in self._initialized:
@@ -158,7 +173,7 @@ class _ModuleReader(Declarations):
         before = len(self.module.instances)
         nets = self.expressions.nets(node)
         if len(self.module.instances) > before or any(net[0] == " " for net in nets):
-            raise NetlistError(f"{excerpt(str(node).strip())} is no net, so nothing can drive it")
+            raise NetlistError(f"{excerpt(written(node))} is no net, so nothing can drive it")
         return nets
 
     def _assign(self, targets: list[str], source: Node) -> None:
@@ -177,63 +192,91 @@ class _ModuleReader(Declarations):
         if len(values) > len(targets):
             _drop_unread(instances, before, {*targets, *values[: len(targets)]})
 
-    def _read_primitives(self, member: Node) -> None:
-        keyword = member.type.valueText
-        for instance in items(member.instances):
-            nets = [self._one_bit(node) for _, node in self._connections(instance)]
-            tri_state = _TRI_STATE.fullmatch(keyword)
-            if keyword in _GATES and len(nets) > 1:
-                gates = [(gate_cell(_GATES[keyword], len(nets) - 1), nets)]
-            elif keyword in _BUFFERS and len(nets) > 1:
-                gates = [(gate_cell(_BUFFERS[keyword], 1), [output, nets[-1]]) for output in nets[:-1]]
-            elif tri_state and len(nets) == 3:
-                gates = [(tri_state_cell(tri_state[1] == "not", int(tri_state[2])), nets)]
-            elif keyword in _GATES or keyword in _BUFFERS or tri_state:
-                raise NetlistError(
-                    f"{keyword} cannot have {len(nets)} terminals; it takes an output, then inputs"
-                )
-            else:
-                raise NetlistError(f"{keyword} is a switch or a pull, not a gate; use a cell in its place")
-            name = self._instance_name(instance) if len(gates) == 1 else None
-            for cell, connected in gates:
-                self.module.instances.append(
-                    Instance(name or connected[0], cell, (*connected,), self.expressions.line)
-                )
+    def _read_run(self, run: Run) -> None:
+        wiring_of, single_bit = self.file.wiring, self._single_bits.__getitem__
+        expressions, instances = self.expressions, self.module.instances
+        for statement in statements(self.file.source.text, run):
+            type_name, name, ports, terminals, expressions.line = statement
+            name = name and self._new_name(unescaped(name))
+            wiring, nets = wiring_of(type_name, ports, len(terminals)), tuple(map(single_bit, terminals))
+            if wiring is None or WIDE in nets:
+                self._add_statement(statement, name)
+                continue
+            cell, places = wiring
+            if places is not None:
+                nets = tuple(map((*nets, None).__getitem__, places))
+            instances.append(Instance(name or nets[0] or "", cell, nets, statement.line))
 
-    def _one_bit(self, node: Node | None) -> str:
-        nets = [] if node is None else self._connected(node, 1)
+    def _add_statement(self, statement: Statement, name: str | None) -> None:
+        ports = map(unescaped, statement.ports) if statement.ports else [None] * len(statement.terminals)
+        connections: _Connections = [
+            (port, terminal or None) for port, terminal in zip(ports, statement.terminals, strict=True)
+        ]
+        if statement.type in _GATES or statement.type in _BUFFERS:
+            self._add_primitive(statement.type, name, connections)
+        else:
+            self._add_instance(unescaped(statement.type), name, connections, None)
+
+    def _read_primitives(self, member: Node) -> None:
+        for instance in items(member.instances):
+            self._add_primitive(member.type.valueText, self._instance_name(instance), _connections(instance))
+
+    def _add_primitive(self, keyword: str, name: str | None, connections: _Connections) -> None:
+        nets = [self._one_bit(terminal) for _, terminal in connections]
+        tri_state = _TRI_STATE.fullmatch(keyword)
+        if keyword in _GATES and len(nets) > 1:
+            gates = [(gate_cell(_GATES[keyword], len(nets) - 1), nets)]
+        elif keyword in _BUFFERS and len(nets) > 1:
+            gates = [(gate_cell(_BUFFERS[keyword], 1), [output, nets[-1]]) for output in nets[:-1]]
+        elif tri_state and len(nets) == 3:
+            gates = [(tri_state_cell(tri_state[1] == "not", int(tri_state[2])), nets)]
+        elif keyword in _GATES or keyword in _BUFFERS or tri_state:
+            raise NetlistError(
+                f"{keyword} cannot have {len(nets)} terminals; it takes an output, then inputs"
+            )
+        else:
+            raise NetlistError(f"{keyword} is a switch or a pull, not a gate; use a cell in its place")
+        for cell, connected in gates:
+            named = name if name and len(gates) == 1 else connected[0]
+            self.module.instances.append(Instance(named, cell, (*connected,), self.expressions.line))
+
+    def _one_bit(self, terminal: _Terminal | None) -> str:
+        nets = [] if terminal is None else self._connected(terminal, 1)
         if len(nets) != 1:
             raise NetlistError(f"a gate's terminal takes one bit, not {len(nets)}")
         return nets[0]
 
     def _read_instances(self, member: Node) -> None:
-        file, type_name = self.file, member.type.valueText
+        if run := self.file.run_of(member):
+            self._read_run(run)
+            return
         for instance in items(member.instances):
-            connections = self._connections(instance)
-            name = self._instance_name(instance) or f"{type_name}${len(self._instance_names)}"
-            self._instance_names.add(name)
-            self.expressions.target = name
-            cell = file.types.find(type_name)
-            if cell is None and type_name in file.declarations:
-                is_declared = file.types.is_black_box(type_name)
-                is_empty = is_declared or file.is_empty(type_name)
-                reader = file.reader(type_name, self._overrides_of(member), with_body=not is_empty)
-                outputs = frozenset(
-                    net for port in reader.module.ports if port.direction != "input" for net in port.nets
-                )
-                if not (is_declared or (is_empty and outputs)):
-                    bound = self._bound(name, type_name, reader.ports, connections)
-                    self.module.children.append(Child(name, reader.module, bound, self.expressions.line))
-                    continue
-                if is_declared or reader.is_marked_black_box:
-                    cell = black_box(type_name, reader.ports, outputs)
-            if cell is None:
-                self._add_undefined(name, type_name, connections)
-                continue
-            if connections and connections[0][0] is not None:
-                cell = file.types.with_ports(cell, tuple([port for port, _ in connections]))
-            nets = tuple(map(self._bound(name, type_name, cell.ports, connections).get, cell.pins))
-            self.module.instances.append(Instance(name, cell, nets, self.expressions.line))
+            name, connections = self._instance_name(instance), _connections(instance)
+            self._add_instance(member.type.valueText, name, connections, member.parameters)
+
+    def _add_instance(
+        self, type_name: str, name: str | None, connections: _Connections, parameters: Node | None
+    ) -> None:
+        file = self.file
+        self.expressions.target = name = name or self._new_name(f"{type_name}${len(self._instance_names)}")
+        cell = file.types.find(type_name)
+        if cell is None and type_name in file.declarations:
+            is_declared = file.types.is_black_box(type_name)
+            is_empty = is_declared or file.is_empty(type_name)
+            reader = file.reader(type_name, self._overrides_of(parameters), with_body=not is_empty)
+            if not (is_declared or (is_empty and reader.outputs)):
+                bound = self._bound(name, type_name, reader.ports, connections)
+                self.module.children.append(Child(name, reader.module, bound, self.expressions.line))
+                return
+            if is_declared or reader.is_marked_black_box:
+                cell = reader.as_black_box
+        if cell is None:
+            self._add_undefined(name, type_name, connections)
+            return
+        if connections and connections[0][0] is not None:
+            cell = file.types.with_ports(cell, tuple([port or "" for port, _ in connections]))
+        nets = tuple(map(self._bound(name, type_name, cell.ports, connections).get, cell.pins))
+        self.module.instances.append(Instance(name, cell, nets, self.expressions.line))
 
     def _add_undefined(self, name: str, type_name: str, connections: _Connections) -> None:
         """Add a black box of which only this instance tells the pins."""
@@ -250,9 +293,9 @@ class _ModuleReader(Declarations):
         self.module.undirected.add(cell)
         self.module.instances.append(Instance(name, cell, tuple(nets), self.expressions.line))
 
-    def _overrides_of(self, member: Node) -> Overrides:
+    def _overrides_of(self, parameters: Node | None) -> Overrides:
         overrides: list[tuple[str | int, tuple[str, ...]]] = []
-        for place, given in enumerate(items(member.parameters.parameters) if member.parameters else ()):
+        for place, given in enumerate(items(parameters.parameters) if parameters else ()):
             key = given.name.valueText if given.kind.name == "NamedParamAssignment" else place
             overrides += [(key, self._constant(given.expr))] * (given.expr is not None)
         return tuple(overrides)
@@ -264,28 +307,18 @@ class _ModuleReader(Declarations):
         name: str = declared.name.valueText
         if declared.dimensions:
             raise NetlistError(f"{excerpt(name)} is an array of instances; write them out, as synthesis does")
+        return self._new_name(name)
+
+    def _new_name(self, name: str) -> str:
         if name in self._instance_names:
             raise NetlistError(f"two instances are named {excerpt(name)}; rename one")
         self._instance_names.add(name)
         return name
 
-    def _connections(self, instance: Node) -> _Connections:
-        connections: _Connections = []
-        for connection in items(instance.connections):
-            kind = connection.kind.name
-            if kind == "WildcardPortConnection" or (
-                kind == "NamedPortConnection" and not connection.openParen
-            ):
-                raise NetlistError("write each connection out, as in .A(a)")
-            node = None if kind == "EmptyPortConnection" else connection.expr
-            if node is not None:  # slang wraps it twice, because an assertion could stand here
-                node = getattr(getattr(node, "expr", None), "expr", None) or _refuse(node)
-            connections.append((connection.name.valueText if kind == "NamedPortConnection" else None, node))
-        return connections
-
-    def _connected(self, node: Node, width: int) -> list[str]:
+    def _connected(self, terminal: _Terminal, width: int) -> list[str]:
         """Return the nets of a connection, leftmost first. A constant takes the port's width."""
-        nets = self.expressions.nets(node)
+        expressions = self.expressions
+        nets = expressions.plain(terminal) if isinstance(terminal, str) else expressions.nets(terminal)
         if nets and nets[0][0] == " " and all(net[0] == " " for net in nets):
             nets = (nets + [ZERO] * width)[: width or len(nets)]
         return [FLOATING if net == HIGH_IMPEDANCE else net for net in reversed(nets)]
@@ -316,6 +349,25 @@ class _ModuleReader(Declarations):
                     warn(f"{cause}; the lowest are connected", self.file.path, self.expressions.line)
                 bound.update(zip(reversed(bits), reversed(nets), strict=False))
         return bound
+
+
+def _connections(instance: Node) -> _Connections:
+    connections: _Connections = []
+    for connection in items(instance.connections):
+        kind = connection.kind.name
+        if kind == "WildcardPortConnection" or (kind == "NamedPortConnection" and not connection.openParen):
+            raise NetlistError("write each connection out, as in .A(a)")
+        node = None if kind == "EmptyPortConnection" else connection.expr
+        if node is not None:  # slang wraps it twice, because an assertion could stand here
+            node = getattr(getattr(node, "expr", None), "expr", None) or _refuse(node)
+        connections.append((connection.name.valueText if kind == "NamedPortConnection" else None, node))
+    if len({port is None for port, _ in connections}) > 1:
+        raise NetlistError("connect all ports of an instance by name, or all by position")
+    return connections
+
+
+def _assigns(declaration: Node) -> bool:
+    return any(declarator.initializer for declarator in items(getattr(declaration, "declarators", ())))
 
 
 def _drop_unread(instances: list[Instance], first: int, needed: set[str | None]) -> None:

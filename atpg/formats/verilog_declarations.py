@@ -1,15 +1,20 @@
 """The parameters, ports and wires of a Verilog module: all that an instance of it needs to know."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from atpg.errors import NetlistError, StrPath, excerpt
-from atpg.formats.verilog_expressions import Expressions, Node, behavioural, bits_of, items
+from atpg.formats.verilog_expressions import Expressions, behavioural, bits_of, items
+from atpg.formats.verilog_source import Node, written
+from atpg.limits import MAX_BUS_WIDTH
+from atpg.netlist.cells import Cell, black_box
 from atpg.netlist.design import FLOATING, ONE, ZERO, Port, Range, bit_names
 from atpg.netlist.hierarchy import Module
 
 DECLARATIONS = ("PortDeclaration", "NetDeclaration", "DataDeclaration", "ParameterDeclarationStatement")
 _SUPPLIES = {"supply0": ZERO, "supply1": ONE}
+_BIT_TYPES = ("ImplicitType", "RegType", "LogicType", "BitType")
 _WIRES = ("wire", "tri", "uwire", *_SUPPLIES)
 
 Overrides = tuple[tuple[str | int, tuple[str, ...]], ...]
@@ -36,6 +41,13 @@ class Declarations:
         self._initialized: list[tuple[Node, bool]] = []  # declarators with a value, and whether of a reg
         self._at(declaration, self._read_declarations)
         self.ports = {port.name: port.nets for port in self.module.ports}
+        self.outputs = frozenset(
+            net for port in self.module.ports if port.direction != "input" for net in port.nets
+        )
+
+    @cached_property
+    def as_black_box(self) -> Cell:
+        return black_box(self.module.name, self.ports, self.outputs)
 
     def _at(self, node: Node, read: Any) -> None:
         """Read a node, and give any error in it a place."""
@@ -58,7 +70,7 @@ class Declarations:
             elif port.kind.name == "ImplicitNonAnsiPort" and port.expr.kind.name == "PortReference":
                 names.append(port.expr.name.valueText)
             elif port.kind.name != "EmptyNonAnsiPort":
-                raise NetlistError(f"cannot read the port {excerpt(str(port).strip())}; give it a plain name")
+                raise NetlistError(f"cannot read the port {excerpt(written(port))}; give it a plain name")
         for member in declaration.members:
             if member.kind.name in DECLARATIONS:
                 try:
@@ -89,21 +101,25 @@ class Declarations:
                 raise NetlistError(f"a net of the type {net_type} has logic of its own; write it with gates")
             bus = self._range(member.type)
             for declarator in items(member.declarators):
-                name = self._declare_wire(declarator, bus, is_register=net_type is None)
+                name = self._declare_wire(declarator, member.type, is_register=net_type is None)
                 if net_type in _SUPPLIES:
                     self.module.aliases += [(net, _SUPPLIES[net_type], None) for net in bit_names(name, bus)]
 
     def _declare_port(self, header: Node, declarator: Node) -> None:
+        if header.kind.name not in ("NetPortHeader", "VariablePortHeader"):
+            raise behavioural(header)
         is_register = header.dataType.kind.name == "RegType"
-        name = self._declare_wire(declarator, self._range(header.dataType), is_register=is_register)
+        name = self._declare_wire(declarator, header.dataType, is_register=is_register)
         self._directions[name] = header.direction.valueText or "inout"
 
-    def _declare_wire(self, declarator: Node, bus: Range | None, *, is_register: bool) -> str:
+    def _declare_wire(self, declarator: Node, data_type: Node, *, is_register: bool) -> str:
         name: str = declarator.name.valueText
         if declarator.dimensions:
             raise behavioural(declarator)
-        if bus is not None:
+        if (bus := self._range(data_type)) is not None:
             self.expressions.declare_bus(name, bus)
+        if data_type.signing and data_type.signing.valueText == "signed":
+            self.expressions.signed.add(name)
         if declarator.initializer is not None:
             self._initialized.append((declarator, is_register))
         return name
@@ -117,6 +133,8 @@ class Declarations:
             given = self._overrides.get(name) or self._overrides.get(place)
             bits = list(given or self._constant(declarator.initializer and declarator.initializer.expr))
             width = len(bits) if bus is None else abs(bus[0] - bus[1]) + 1
+            if width > MAX_BUS_WIDTH:
+                raise NetlistError(f"parameter {excerpt(name)} is wider than {MAX_BUS_WIDTH:,} bits")
             self.expressions.parameters[name] = (bits + [ZERO] * width)[:width]
 
     def _constant(self, node: Node | None) -> tuple[str, ...]:
@@ -131,8 +149,8 @@ class Declarations:
             raise
 
     def _range(self, data_type: Node) -> Range | None:
-        dimensions = getattr(data_type, "dimensions", None)
-        if dimensions is None or len(dimensions) > 1:
+        dimensions = getattr(data_type, "dimensions", ())
+        if data_type.kind.name not in _BIT_TYPES or len(dimensions) > 1:
             raise behavioural(data_type.parent)
         if not dimensions:
             return None

@@ -7,19 +7,24 @@ the value of another node yields that node, and `run` sends the value back.
 
 import operator
 from collections.abc import Callable, Generator, Iterable, Sequence
-from functools import reduce
 from typing import Any, TypeVar
 
 from atpg.errors import NetlistError, excerpt
+from atpg.formats.verilog_plain import name_and_index
+from atpg.formats.verilog_source import Node, written
+from atpg.limits import MAX_BUS_WIDTH, MAX_INSTANCES
 from atpg.netlist.cells import Cell, gate_cell, tri_state_cell
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Instance, Range, bit_names
 from atpg.netlist.gates import Kind
 from atpg.netlist.hierarchy import Module
 
-MAX_BUS_WIDTH = 1 << 20
 HIGH_IMPEDANCE = " z"
+WIDE = " wide"
 
-Node = Any
+_MOST_BITS_READ = 5 * MAX_INSTANCES  # by all expressions of a module
+_WIDEST_INTEGER = 64
+# A node keeps its parent alive, so Python frees a long chain of them by recursion.
+_MOST_OPERATORS = 20_000
 _Value = TypeVar("_Value")
 Rule = Generator[Any, Any, _Value]
 
@@ -52,11 +57,8 @@ _DIGIT_NETS = {"0": ZERO, "1": ONE, "x": FLOATING, "z": HIGH_IMPEDANCE, "?": HIG
 
 
 def behavioural(node: Node) -> NetlistError:
-    written = " ".join(str(node).strip().rpartition("*/")[2].split())
-    cause = (
-        f"{excerpt(written, 40)} is behavioural Verilog; synthesise the design to gates first, as with Yosys"
-    )
-    return NetlistError(cause)
+    advice = "synthesise the design to gates first, as with Yosys"
+    return NetlistError(f"{excerpt(written(node), 40)} is behavioural Verilog; {advice}")
 
 
 def items(separated: Sequence[Node]) -> Sequence[Node]:
@@ -76,12 +78,20 @@ def run(rule: Rule[_Value]) -> _Value:
     while True:
         try:
             stack.append(stack[-1].send(value))
+            _check_operators(len(stack))
             value = None
         except StopIteration as stop:
             stack.pop()
             value = stop.value
             if not stack:
                 return value  # type: ignore[no-any-return]
+
+
+def _check_operators(count: int) -> None:
+    if count > _MOST_OPERATORS:
+        raise NetlistError(
+            f"this expression has more than {_MOST_OPERATORS:,} operators; split it with wires"
+        )
 
 
 class Expressions:
@@ -92,11 +102,15 @@ class Expressions:
         self.parameters: dict[str, list[str]] = {}
         self.line: int | None = None
         self.target = ""  # what the gates of the present statement are named after
-        self._gates = 0
+        self.signed: set[str] = set()
+        self._gates = self._bits_declared = self._bits_read = 0
 
     def declare_bus(self, name: str, bus: Range) -> None:
         if abs(bus[0] - bus[1]) >= MAX_BUS_WIDTH:
             raise NetlistError(f"bus {excerpt(name)} is wider than {MAX_BUS_WIDTH:,} bits")
+        self._bits_declared += (abs(bus[0] - bus[1]) + 1) * (name not in self.module.buses)
+        if self._bits_declared > MAX_INSTANCES:
+            raise NetlistError(f"the buses of this module have more than {MAX_INSTANCES:,} bits in all")
         if self.module.buses.setdefault(name, bus) != bus:
             raise NetlistError(f"{excerpt(name)} is declared twice, with different ranges")
 
@@ -104,7 +118,7 @@ class Expressions:
         """Return the nets of a name. One that nothing declares is a wire of one bit."""
         buses = self.module.buses
         if name in buses:
-            return bit_names(name, buses[name])[::-1]
+            return self._counted(bit_names(name, buses[name])[::-1])
         if name in self.parameters:
             return self.parameters[name]
         # The escaped name `\\a[0] ` is not bit 0 of the bus a.
@@ -113,8 +127,21 @@ class Expressions:
     def nets(self, node: Node, width: int = 0) -> list[str]:
         """Return an expression's value, at least `width` bits wide."""
         if node.kind.name == "IdentifierName":
-            return _extended(self.wire(node.identifier.valueText), width)
-        return run(self.value(node, width))
+            return _extended(self._primary(node, width), width)
+        return self._counted(run(self.value(node, width)))
+
+    def plain(self, terminal: str) -> list[str]:
+        """Return the value of a plain statement's terminal."""
+        if terminal[0] == "1":
+            return [TIES[int(terminal[-1])]]
+        name, index = name_and_index(terminal)
+        return self.wire(name) if index is None else self._bits(name, index, index)
+
+    def _counted(self, bits: list[str]) -> list[str]:
+        self._bits_read += len(bits)
+        if self._bits_read > _MOST_BITS_READ:
+            raise NetlistError(f"the expressions of this module read more than {_MOST_BITS_READ:,} bits")
+        return bits
 
     def integer(self, node: Node) -> int:
         return run(self._integer(node))
@@ -122,6 +149,8 @@ class Expressions:
     def add(self, cell: Cell, nets: Iterable[str | None]) -> str:
         """Add an instance whose output is a new net, and return that."""
         self._gates += 1
+        if self._gates > MAX_INSTANCES:
+            raise NetlistError(f"the expressions of this module come to more than {MAX_INSTANCES:,} gates")
         output = f"{self.target}${self._gates}"
         inputs = (FLOATING if net == HIGH_IMPEDANCE else net for net in nets)
         self.module.instances.append(Instance(output, cell, (output, *inputs), self.line))
@@ -149,16 +178,17 @@ class Expressions:
 
     def value(self, node: Node, width: int) -> Rule[list[str]]:
         width = max(width, (yield self.width(node)))
-        return (yield self._sized(node, width))  # type: ignore[no-any-return]
+        return self._counted((yield self._sized(node, width)))
 
     def width(self, node: Node) -> Rule[int]:
         """Return the width that an expression has by itself."""
-        widest, pending = 1, [node]
+        widest, pending, operators = 1, [node], 0
         while pending:
             node = unwrapped(pending.pop())
             kind = node.kind.name
             if kind in _BITWISE or kind == "ConditionalExpression":
                 pending += (node.left, node.right)
+                _check_operators(operators := operators + 1)
             elif kind == "UnaryBitwiseNotExpression":
                 pending.append(node.operand)
             elif kind == "ConcatenationExpression":
@@ -167,7 +197,9 @@ class Expressions:
                     total += yield self.width(part)
                 widest = max(widest, total)
             elif kind == "MultipleConcatenationExpression":
-                widest = max(widest, self.integer(node.expression) * (yield self.width(node.concatenation)))
+                if (copies := self.integer(node.expression)) < 1:
+                    raise NetlistError(f"a repetition needs a count of at least 1, not {copies}")
+                widest = max(widest, copies * (yield self.width(node.concatenation)))
             elif kind not in _REDUCTIONS and kind not in _LOGICAL and kind not in _COMPARISONS:
                 widest = max(widest, len(self._primary(node, 0)))
         if widest > MAX_BUS_WIDTH:
@@ -224,12 +256,17 @@ class Expressions:
 
     def _primary(self, node: Node, width: int) -> list[str]:
         kind = node.kind.name
-        if kind == "IdentifierName":
-            return self.wire(node.identifier.valueText)
         if kind == "IdentifierSelectName":
             return self._selected(node)
-        if kind == "IntegerVectorExpression":
-            return _literal(node, width)
+        if kind in ("IdentifierName", "IntegerVectorExpression"):
+            if kind == "IdentifierName":
+                name = node.identifier.valueText
+                bits, is_signed = self.wire(name), name in self.signed
+            else:
+                bits, is_signed = _literal(node, width), "s" in node.base.rawText.lower()
+            if is_signed and len(bits) < width and bits[-1] != ZERO:
+                raise NetlistError(f"{excerpt(written(node))} is signed; write out the bits that extend it")
+            return bits
         if kind == "IntegerLiteralExpression":
             return bits_of(self.integer(node))
         raise behavioural(node)
@@ -239,16 +276,20 @@ class Expressions:
         selector = selectors[0].selector
         if len(selectors) > 1 or selector is None:
             raise behavioural(node)
-        if name not in self.module.buses:
-            raise NetlistError(f"{excerpt(name)} is not declared as a bus, so it has no bits to select")
-        bus, kind = self.module.buses[name], selector.kind.name
+        kind = selector.kind.name
         if kind == "BitSelect":
             left = right = self.integer(selector.expr)
         else:
             left, right = self.integer(selector.left), self.integer(selector.right)
             if kind != "SimpleRangeSelect":
+                first, last = self.module.buses.get(name, (0, 0))
                 other = left + (right - 1) * (1 if kind == "AscendingRangeSelect" else -1)
-                left, right = sorted((left, other), reverse=bus[0] > bus[1])
+                left, right = sorted((left, other), reverse=first > last)
+        return self._bits(name, left, right)
+
+    def _bits(self, name: str, left: int, right: int) -> list[str]:
+        if (bus := self.module.buses.get(name)) is None:
+            raise NetlistError(f"{excerpt(name)} is not declared as a bus, so it has no bits to select")
         if (
             not min(bus) <= min(left, right) <= max(left, right) <= max(bus)
             or (left - right) * (bus[0] - bus[1]) < 0
@@ -270,9 +311,22 @@ class Expressions:
                 return _ARITHMETIC[kind](left, right)
         elif kind in ("IdentifierName", "IntegerVectorExpression"):
             bits = self._primary(node, 0)
-            if set(bits) <= {ZERO, ONE}:
-                return reduce(lambda number, bit: 2 * number + (bit == ONE), reversed(bits), 0)
+            if set(bits) <= {ZERO, ONE} and ONE not in bits[_WIDEST_INTEGER:]:
+                return sum(1 << place for place, bit in enumerate(bits) if bit == ONE)
         raise behavioural(node)
+
+
+class SingleBits(dict[str, str | None]):
+    """The net of each plain terminal: None for an open one, and WIDE for one of several bits."""
+
+    def __init__(self, expressions: Expressions) -> None:
+        super().__init__({"": None})
+        self._expressions = expressions
+
+    def __missing__(self, terminal: str) -> str:
+        nets = self._expressions.plain(terminal)
+        net = self[terminal] = nets[0] if len(nets) == 1 and nets[0] != HIGH_IMPEDANCE else WIDE
+        return net
 
 
 def bits_of(number: int, width: int = 32) -> list[str]:

@@ -7,7 +7,8 @@ Enables and synchronous resets become multiplexers in front of a plain flip-flop
 """
 
 from atpg.errors import NetlistError, excerpt
-from atpg.formats.verilog_expressions import Expressions, Node, Rule, behavioural, run, unwrapped
+from atpg.formats.verilog_expressions import Expressions, Rule, behavioural, run, unwrapped
+from atpg.formats.verilog_source import Node
 from atpg.netlist.cells import register_cell
 from atpg.netlist.design import ONE, ZERO, Instance
 

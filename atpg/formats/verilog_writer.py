@@ -6,6 +6,8 @@ Library cells and black boxes are instances. Gates are primitives or `assign`, a
 import re
 from collections.abc import Iterable, Iterator
 
+from atpg.formats.verilog_names import UNWRITABLE
+from atpg.formats.verilog_names import identifier as identifier
 from atpg.netlist.assembly import unused_name
 from atpg.netlist.cells import Origin, Storage
 from atpg.netlist.design import FLOATING, ONE, ZERO, Design, Instance, Port, Range
@@ -15,39 +17,7 @@ from atpg.netlist.gates import PLAIN_GATES, Kind
 from atpg.netlist.model import Netlist
 
 _TIES = {ZERO: "1'b0", ONE: "1'b1", FLOATING: "1'bx"}
-_SIMPLE = re.compile(r"[A-Za-z_][A-Za-z0-9_$]*")
-_UNWRITABLE = re.compile(r"[^!-~]|`")
 _BIT = re.compile(r"(.+)\[(-?[0-9]{1,9})\]")
-# Those of SystemVerilog too, because simulators may read the file as that.
-_KEYWORD_TEXT = """
-accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before begin
-bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell chandle checker class clocking
-cmos config const constraint context continue cover covergroup coverpoint cross deassign default defparam
-design disable dist do edge else end endcase endchecker endclass endclocking endconfig endfunction
-endgenerate endgroup endinterface endmodule endpackage endprimitive endprogram endproperty endsequence
-endspecify endtable endtask enum event eventually expect export extends extern final first_match for force
-foreach forever fork forkjoin function generate genvar global highz0 highz1 if iff ifnone ignore_bins
-illegal_bins implements implies import incdir include initial inout input inside instance int integer
-interconnect interface intersect join join_any join_none large let liblist library local localparam logic
-longint macromodule matches medium modport module nand negedge nettype new nexttime nmos nor noshowcancelled
-not notif0 notif1 null or output package packed parameter pmos posedge primitive priority program property
-protected pull0 pull1 pulldown pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc randcase
-randsequence rcmos real realtime ref reg reject_on release repeat restrict return rnmos rpmos rtran rtranif0
-rtranif1 s_always s_eventually s_nexttime s_until s_until_with scalared sequence shortint shortreal
-showcancelled signed small soft solve specify specparam static string strong strong0 strong1 struct super
-supply0 supply1 sync_accept_on sync_reject_on table tagged task this throughout time timeprecision timeunit
-tran tranif0 tranif1 tri tri0 tri1 triand trior trireg type typedef union unique unique0 unsigned until
-until_with untyped use uwire var vectored virtual void wait wait_order wand weak weak0 weak1 while wildcard
-wire with within wone wor wreal xnor xor
-"""
-_KEYWORDS = frozenset(_KEYWORD_TEXT.split())
-
-
-def identifier(name: str) -> str:
-    """Return a name as Verilog spells it. Characters that even an escaped name cannot hold become `_`."""
-    if _SIMPLE.fullmatch(name) and name not in _KEYWORDS:
-        return name
-    return f"\\{_UNWRITABLE.sub('_', name)} "
 
 
 def verilog_lines(netlist: Netlist) -> Iterator[str]:
@@ -75,7 +45,7 @@ class _Names:
             self.of_wire(port.name)
 
     def fresh(self, name: str) -> str:
-        self._taken.add(name := unused_name(_UNWRITABLE.sub("_", name), self._taken))
+        self._taken.add(name := unused_name(UNWRITABLE.sub("_", name), self._taken))
         return identifier(name)
 
     def of_wire(self, name: str) -> str:

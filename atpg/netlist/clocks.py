@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from atpg.limits import MAX_LUT_INPUTS
 from atpg.netlist.cells import STATE
 from atpg.netlist.design import ONE, ZERO, Design, Instance, sources_first
 from atpg.netlist.functions import Function
-from atpg.netlist.gates import MAX_LUT_INPUTS
 
 _CLOCK_NAME = re.compile(r"cl(oc)?k(?!.?(en|sel|cnt|div|gat))|(?<![a-z])t?ck(?![a-z])", re.IGNORECASE)
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion
+from atpg.limits import MAX_HIERARCHY_DEPTH
+from atpg.limits import MAX_INSTANCES as MAX_INSTANCES
 from atpg.netlist.cells import Cell, Origin, black_box
 from atpg.netlist.design import FLOATING, TIES, Design, Instance, Port, Range, sources_first
 
-MAX_INSTANCES = 20_000_000
-MAX_HIERARCHY_DEPTH = 1_000
+_BITS_PER_INSTANCE = 16  # so many connected bits of a module take the room of one cell
 _MOST_MODULES_SHOWN = 8
 
 
@@ -53,7 +54,7 @@ def choose_top(uses: Mapping[str, Iterable[str]], top: str | None, path: StrPath
 def flatten(
     top: Module, library: Mapping[str, Cell], path: StrPath | None, implicit_clock: str | None = None
 ) -> Design:
-    modules = _checked_modules(top, path)
+    modules = checked_modules(top, path)
     nets = _Nets(top, path)
     instances = list(top.instances)
     initial_values = dict(top.initial_values)
@@ -154,7 +155,7 @@ class _Nets:
         return net
 
 
-def _checked_modules(top: Module, path: StrPath | None) -> list[Module]:
+def checked_modules(top: Module, path: StrPath | None) -> list[Module]:
     """Refuse a hierarchy that is endless or too large, before any of it is built."""
     modules = sources_first([top], lambda module: (child.module for child in module.children))
     sizes: dict[Module, int] = {}
@@ -165,7 +166,8 @@ def _checked_modules(top: Module, path: StrPath | None) -> list[Module]:
             if child.module not in sizes:
                 cause = f"module {excerpt(child.module.name)} contains itself, through {excerpt(child.name)}"
                 raise NetlistError(cause, path, child.line)
-            size, depth = size + 1 + sizes[child.module], max(depth, 1 + depths[child.module])
+            size += 1 + len(child.connections) // _BITS_PER_INSTANCE + sizes[child.module]
+            depth = max(depth, 1 + depths[child.module])
             if size > MAX_INSTANCES or depth > MAX_HIERARCHY_DEPTH:
                 limit = (
                     f"{MAX_INSTANCES:,} instances"
