@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import zip_longest
+from operator import itemgetter
 
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
 from atpg.formats.cell_types import CellTypes
 from atpg.formats.verilog_declarations import DECLARATIONS, Declarations, Overrides
 from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, WIDE, SingleBits, behavioural, items
-from atpg.formats.verilog_plain import Run, Statement, statements, unescaped
+from atpg.formats.verilog_plain import Statement, ports_and_terminals, unescaped
 from atpg.formats.verilog_registers import add_registers, initial_values
 from atpg.formats.verilog_source import Node, Source, written
 from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
@@ -26,12 +28,12 @@ _WITHOUT_LOGIC = ("SpecifyBlock", "SpecparamDeclaration", "EmptyMember", "TimeUn
 
 _Terminal = Node | str  # a syntax node, or the text of a plain statement's terminal
 _Connections = list[tuple[str | None, _Terminal | None]]
-_Wiring = tuple[Cell, list[int] | None]
-"""A cell, and the place of each pin among a plain statement's terminals, unless they are in that order."""
+_Wiring = tuple[Cell, Callable[[tuple[str | None, ...]], tuple[str | None, ...]] | None]
+"""A cell, and what puts a plain statement's nets and a None into the order of its pins, if they need it."""
 
 
 def parse_verilog(text: str, path: StrPath, types: CellTypes, top: str | None) -> Design:
-    return _File(text, path, types).design(top)
+    return flatten(_File(text, path, types).top_module(top), types.library, path)
 
 
 class _File:
@@ -51,7 +53,7 @@ class _File:
         self._readers: dict[tuple[str, Overrides], _ModuleReader] = {}
         self._unread: list[_ModuleReader] = []
 
-    def design(self, top: str | None) -> Design:
+    def top_module(self, top: str | None) -> Module:
         # Models of library cells, and empty stand-ins, are never the design.
         names = [name for name in self.declarations if name not in self.types.library]
         uses = {name: list(self._children(name)) for name in names if not self.is_empty(name)}
@@ -70,7 +72,9 @@ class _File:
         root = self.reader(top, ())
         while self._unread:
             self._unread.pop().read_body()
-        return flatten(root.module, self.types.library, self.path)
+        self.source.runs.clear()  # the readers and this file form a cycle, which outlives the call
+        self._readers.clear()
+        return root.module
 
     def reader(self, name: str, overrides: Overrides, *, with_body: bool = True) -> "_ModuleReader":
         """Return the reader of a module, which has read its ports by now and reads its body later."""
@@ -80,10 +84,6 @@ class _File:
             reader = self._readers[name, overrides] = _ModuleReader(self, self.declarations[name], overrides)
             self._unread += [reader] * with_body
         return self._readers[name, overrides]
-
-    def run_of(self, member: Node) -> Run | None:
-        """Return the plain statements that an instantiation stands for, if it does."""
-        return self.source.runs.get(member.type.valueText)
 
     def _is_empty(self, name: str) -> bool:
         return all(
@@ -96,10 +96,10 @@ class _File:
         for member in self.declarations[name].members:
             if member.kind.name != "HierarchyInstantiation":
                 continue
-            if (run := self.run_of(member)) and not run.types.isdisjoint(self.declarations):
-                for type_name, instance, _, _, line in statements(self.source.text, run):
-                    if unescaped(type_name) in self.declarations:
-                        yield unescaped(type_name), unescaped(instance or ""), line
+            if run := self.source.runs.get(member.type.valueText):
+                for type_name, instance, _, line in run:
+                    if type_name.removeprefix("\\") in self.declarations:
+                        yield unescaped(type_name), instance or type_name, line
             elif (type_name := member.type.valueText) in self.declarations:
                 for declared in (instance.decl for instance in items(member.instances)):
                     yield (
@@ -114,14 +114,16 @@ class _File:
             is_one_gate = count == 2 or (count > 2 and type_name in _GATES)
             return (gate_cell((_GATES | _BUFFERS)[type_name], count - 1), None) if is_one_gate else None
         cell = self.types.find(unescaped(type_name))
-        if cell is None or cell.buses:
+        if cell is None or cell.buses or len(cell.pins) < 2:
             return None
-        given = tuple(map(unescaped, ports)) if ports else cell.pins[:count]
+        given = ports or cell.pins[:count]
         cell = self.types.with_ports(cell, given)
         places = {port: place for place, port in enumerate(given)}
         if len(places) < count:
             return None
-        return cell, None if given == cell.pins else [places.get(pin, count) for pin in cell.pins]
+        return cell, None if given == cell.pins else itemgetter(
+            *(places.get(pin, count) for pin in cell.pins)
+        )
 
 
 class _ModuleReader(Declarations):
@@ -192,30 +194,24 @@ class _ModuleReader(Declarations):
         if len(values) > len(targets):
             _drop_unread(instances, before, {*targets, *values[: len(targets)]})
 
-    def _read_run(self, run: Run) -> None:
+    def _read_run(self, run: list[Statement]) -> None:
         wiring_of, single_bit = self.file.wiring, self._single_bits.__getitem__
         expressions, instances = self.expressions, self.module.instances
-        for statement in statements(self.file.source.text, run):
-            type_name, name, ports, terminals, expressions.line = statement
-            name = name and self._new_name(unescaped(name))
+        for type_name, name, connections, line in run:
+            expressions.line = line
+            name = name and self._new_name(name)
+            ports, terminals = ports_and_terminals(connections)
             wiring, nets = wiring_of(type_name, ports, len(terminals)), tuple(map(single_bit, terminals))
-            if wiring is None or WIDE in nets:
-                self._add_statement(statement, name)
+            if wiring is not None and WIDE not in nets:
+                cell, places = wiring
+                nets = nets if places is None else places((*nets, None))
+                instances.append(Instance(name or nets[0] or "", cell, nets, line))
                 continue
-            cell, places = wiring
-            if places is not None:
-                nets = tuple(map((*nets, None).__getitem__, places))
-            instances.append(Instance(name or nets[0] or "", cell, nets, statement.line))
-
-    def _add_statement(self, statement: Statement, name: str | None) -> None:
-        ports = map(unescaped, statement.ports) if statement.ports else [None] * len(statement.terminals)
-        connections: _Connections = [
-            (port, terminal or None) for port, terminal in zip(ports, statement.terminals, strict=True)
-        ]
-        if statement.type in _GATES or statement.type in _BUFFERS:
-            self._add_primitive(statement.type, name, connections)
-        else:
-            self._add_instance(unescaped(statement.type), name, connections, None)
+            pairs: _Connections = list(zip_longest(ports or (), (terminal or None for terminal in terminals)))
+            if type_name in _GATES or type_name in _BUFFERS:
+                self._add_primitive(type_name, name, pairs)
+            else:
+                self._add_instance(unescaped(type_name), name, pairs, None)
 
     def _read_primitives(self, member: Node) -> None:
         for instance in items(member.instances):
@@ -247,7 +243,7 @@ class _ModuleReader(Declarations):
         return nets[0]
 
     def _read_instances(self, member: Node) -> None:
-        if run := self.file.run_of(member):
+        if run := self.file.source.runs.get(member.type.valueText):
             self._read_run(run)
             return
         for instance in items(member.instances):

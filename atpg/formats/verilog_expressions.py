@@ -322,9 +322,11 @@ class SingleBits(dict[str, str | None]):
     def __init__(self, expressions: Expressions) -> None:
         super().__init__({"": None})
         self._expressions = expressions
+        self._not_bits = expressions.module.buses.keys() | expressions.parameters.keys()
 
     def __missing__(self, terminal: str) -> str:
-        nets = self._expressions.plain(terminal)
+        is_bit = terminal.isidentifier() and terminal not in self._not_bits
+        nets = [terminal] if is_bit else self._expressions.plain(terminal)
         net = self[terminal] = nets[0] if len(nets) == 1 and nets[0] != HIGH_IMPEDANCE else WIDE
         return net
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 from atpg import files
 from atpg.errors import NetlistError, StrPath, excerpt
+from atpg.formats.verilog_plain import SKIPPED
 from atpg.limits import MAX_NESTING
 from atpg.netlist.design import sources_first
 
 _MOST_CHARACTERS_ADDED = 1 << 20  # by macros and repeated includes, beyond as many as the files have
 _ADVICE = "preprocess the file first, as with `iverilog -E`"
 
-_SKIPPED = r'//[^\n]*+|/\*.*?(?:\*/|\Z)|"(?:[^"\\\n]++|\\.)*+"?|\\\S*+'
 _DIRECTIVE = re.compile(
-    rf"""{_SKIPPED}|`define[ \t]++\\?(?P<defined>[\w$]++)(?P<body>(?:[^\n\\]++|\\.)*+)
+    rf"""{SKIPPED}|`define[ \t]++\\?(?P<defined>[\w$]++)(?P<body>(?:[^\n\\]++|\\.)*+)
     |`include\b\s*+"(?P<included>[^"\n]++)"|`(?:ifn?def|elsif)\s++\w|`\\?(?P<used>[\w$]*+)""",
     re.DOTALL | re.VERBOSE,
 )
@@ -32,7 +32,7 @@ _CLOSERS = {"begin": "end", "macromodule": "endmodule"} | {
 }
 _MORE_CLOSERS = {word: f"end{word}" for word in ("interface", "program", "package", "class", "checker")}
 _STRUCTURE = re.compile(
-    rf"""{_SKIPPED}|(?P<word>[;@,(=]|(?<![\w$])(?:for\b(?:[^;]{{0,200}}+;){{0,2}}
+    rf"""{SKIPPED}|(?P<word>[;@,(=]|(?<![\w$])(?:for\b(?:[^;]{{0,200}}+;){{0,2}}
     |(?:if|else|or|end\w*|{"|".join(_CLOSERS | _MORE_CLOSERS)})(?![\w$])))""",
     re.DOTALL | re.VERBOSE,
 )

@@ -7,96 +7,90 @@ decides which module a run lies in, and whether a macro hides it. Lines keep the
 """
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+import sys
+from collections.abc import Sequence
 
 from atpg.formats.verilog_names import KEYWORDS
 
 _GATES = frozenset(["and", "nand", "or", "nor", "xor", "xnor", "buf", "not"])
 
-_SHORTEST_RUN = 8
+_SHORTEST_RUN = 200  # characters
 
-_NAME = r"(?:[A-Za-z_][\w$]*+|\\[!-~]++(?=\s))"
-_TERMINAL = rf"(?:{_NAME}(?:\s*+\[\d{{1,9}}\])?+|1'[bh][01])"
+_SIMPLE = r"[A-Za-z_][\w$]*+"
+_ESCAPED = r"\\[!-~]++(?=\s)"
+_NAME = rf"(?:{_SIMPLE}|{_ESCAPED})"
+_INDEX = r"\[\d{1,9}\]"
+_TERMINAL = rf"(?:{_SIMPLE}(?:{_INDEX}|)|{_ESCAPED}(?:\s++{_INDEX}|)|1'[bh][01])"
 _COMMENT = r"//[^\n]*+|/\*.*?\*/"
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
-_GAP = rf"(?>\s++|{_COMMENT})*+"
-_ATTRIBUTES = rf"(?:\(\*(?:[\w\s=,\']++|{_STRING})++\*\){_GAP})*+"
-_NAMED = rf"\.{_NAME}\s*+\(\s*+{_TERMINAL}?+\s*+\)\s*+"
+_ATTRIBUTE = rf"\(\*(?:[\w\s=,']++|{_STRING})++\*\)"
+# The first way is the usual one, and much faster.
+_NAMED = rf"(?:\.{_SIMPLE}\({_SIMPLE}\)|\.{_NAME}\s*+\(\s*+(?:{_TERMINAL}\s*+|)\))\s*+"
 _FLAGS = re.ASCII | re.DOTALL | re.VERBOSE
 
 _STATEMENT = re.compile(
-    rf"""{_GAP}{_ATTRIBUTES}(?:wire\s++{_NAME}\s*+(?:,\s*+{_NAME}\s*+)*+
-    |(?P<type>{_NAME})\s*+(?P<name>{_NAME})?+{_GAP}\(\s*+
-        (?:(?P<named>{_NAMED}(?:,\s*+{_NAMED})*+)|(?P<ordered>{_TERMINAL}\s*+(?:,\s*+{_TERMINAL}\s*+)*+))?+
-    \)\s*+);""",
+    rf"""\s*+(?:(?=[/(])(?>{_COMMENT}|{_ATTRIBUTE})\s*+)*+(?:
+        wire\s++{_NAME}\s*+(?:(?:,|;\s*+wire\s)\s*+{_NAME}\s*+(?=[,;]))*+
+        |(?P<type>{_NAME})\s*+(?:(?P<name>{_NAME})\s*+|)(?:(?>{_COMMENT})\s*+|)\(\s*+
+        (?P<connections>{_NAMED}(?:,\s*+{_NAMED})*+|{_TERMINAL}\s*+(?:,\s*+{_TERMINAL}\s*+)*+|)\)\s*+
+    );""",
     _FLAGS,
 )
 # A run starts on a new line, after a statement. All that could hide a semicolon is stepped over.
-_START = re.compile(
-    r'//[^\n]*+|/\*.*?(?:\*/|\Z)|"(?:[^"\\\n]++|\\.)*+"?|\\\S*+|(?P<start>;[ \t]*+(?=\n))', _FLAGS
-)
-_CONNECTIONS = re.compile(rf"\.({_NAME})\s*+\(\s*+({_TERMINAL}?+)", _FLAGS)
+SKIPPED = r'//[^\n]*+|/\*.*?(?:\*/|\Z)|"(?:[^"\\\n]++|\\.)*+"?|\\\S*+'
+_START = re.compile(rf"{SKIPPED}|(?P<start>;[ \t]*+(?=\n))", _FLAGS)
+_CONNECTIONS = re.compile(rf"\.({_NAME})\s*+\(\s*+({_TERMINAL}|)", _FLAGS)
 _TERMINALS = re.compile(_TERMINAL, _FLAGS)
 _BIT = re.compile(rf"({_NAME})\s*\[(\d+)\]", _FLAGS)
+_PUNCTUATION = bytes.maketrans(b".(),", b"    ")
+
+Statement = tuple[str, str | None, str, int]
+"""An instance's type, name, connections and line. The type keeps its backslash, as `\\and ` is no gate."""
 
 
-class Run(NamedTuple):
-    start: int
-    end: int
-    line: int
-    types: frozenset[str]
-
-
-class Statement(NamedTuple):
-    """An instance. Ports and terminals are spelled as in the file, and an open terminal is empty."""
-
-    type: str
-    name: str | None
-    ports: tuple[str, ...] | None  # None where the terminals go by position
-    terminals: tuple[str, ...] | list[str]
-    line: int
-
-
-def without_runs(text: str) -> tuple[str, dict[str, Run]]:
-    """Return the text that is left, and the run that each of the new types in it stands for."""
+def without_runs(text: str) -> tuple[str, dict[str, list[Statement]]]:
+    """Return the text that is left, and the instances that each of the new types in it stands for."""
     parts: list[str] = []
-    runs: dict[str, Run] = {}
-    copied = position = 0
+    runs: dict[str, list[Statement]] = {}
+    copied = position = counted = 0
     line = 1
     while found := _START.search(text, position):
         position = start = found.end()
         if found["start"] is None:
             continue
-        types: set[str] = set()
-        count = 0
-        while (statement := _STATEMENT.match(text, position)) and _is_plain(statement):
-            types.add(statement["type"] or "")
-            position, count = statement.end(), count + 1
-        if count >= _SHORTEST_RUN:
-            line += text.count("\n", copied, start)
-            lines = text.count("\n", start, position)
-            parts += (text[copied:start], "\n" * lines)
-            if types := types - {""}:
-                stand_in = f"(gates-{len(runs)})"
+        run: list[Statement] = []
+        while statement := _STATEMENT.match(text, position):
+            type_name, name, connections = statement.groups()
+            if type_name is not None:
+                is_gate = type_name in _GATES
+                if connections[:1] in "." if is_gate else name is None or type_name in KEYWORDS:
+                    break
+                here = statement.start(1)
+                line, counted = line + text.count("\n", counted, here), here
+                run.append((sys.intern(type_name), name and name.removeprefix("\\"), connections, line))
+            position = statement.end()
+        if position - start >= _SHORTEST_RUN:
+            parts += (text[copied:start], "\n" * text.count("\n", start, position))
+            copied = position
+            if run:
+                runs[stand_in := f"(gates-{len(runs)})"] = run
                 parts.append(f"\\{stand_in} _ ();")
-                runs[stand_in] = Run(start, position, line, frozenset(map(unescaped, types)))
-            copied, line = position, line + lines
     return "".join([*parts, text[copied:]]), runs
 
 
-def statements(text: str, run: Run) -> Iterator[Statement]:
-    line, counted = run.line, run.start
-    for statement in _STATEMENT.finditer(text, run.start, run.end):
-        type_name, name, named, ordered = statement.groups()
-        if type_name is not None:
-            start = statement.start("type")
-            line, counted = line + text.count("\n", counted, start), start
-            if named:
-                ports, terminals = zip(*_CONNECTIONS.findall(named), strict=True)
-                yield Statement(type_name, name, ports, terminals, line)
-            else:
-                yield Statement(type_name, name, None, _TERMINALS.findall(ordered or ""), line)
+def ports_and_terminals(connections: str) -> tuple[tuple[str, ...] | None, Sequence[str]]:
+    """Split a statement's connections. Those by position have no ports, and an open terminal is empty."""
+    is_named = connections[:1] == "."
+    if "\\" not in connections:
+        words = connections.encode().translate(_PUNCTUATION).decode().split()
+        if not is_named:
+            return None, words
+        if len(words) == 2 * connections.count("."):
+            return tuple(words[::2]), words[1::2]
+    if not is_named:
+        return None, _TERMINALS.findall(connections)
+    ports, terminals = zip(*_CONNECTIONS.findall(connections), strict=True)
+    return tuple(map(unescaped, ports)), terminals
 
 
 def name_and_index(terminal: str) -> tuple[str, int | None]:
@@ -107,10 +101,3 @@ def name_and_index(terminal: str) -> tuple[str, int | None]:
 
 def unescaped(name: str) -> str:
     return name.removeprefix("\\")
-
-
-def _is_plain(statement: re.Match[str]) -> bool:
-    type_name = statement["type"]
-    if type_name in _GATES:
-        return statement["ordered"] is not None
-    return type_name is None or (statement["name"] is not None and type_name not in KEYWORDS)

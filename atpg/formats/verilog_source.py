@@ -24,7 +24,6 @@ class Source:
         import pyslang
         from pyslang import parsing, syntax
 
-        self.text, self.path = text, path
         rest, self.runs = without_runs(text)
         # Netlists use words such as `do` and `final` as names, which SystemVerilog has taken since.
         versions = pyslang.LanguageVersion

@@ -10,6 +10,8 @@ from atpg.netlist.gates import CONSTANTS, CONTROLLING_VALUE, FIXED_TABLES, INVER
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import tautology, variable
 
+_BUF = int(Kind.BUF)
+_COPY = Simplified(0, 0)
 _FIXED_TABLES = {int(kind): table for kind, table in FIXED_TABLES.items()}
 
 
@@ -20,12 +22,15 @@ class Walk:
         self.ports = len(netlist.inputs)
         self.first_gate = len(netlist.input_columns)
         self.kinds = netlist.kinds.data
-        self.constant_gates: list[int] = np.flatnonzero(np.isin(netlist.kinds, CONSTANTS)).tolist()
         self._tables = netlist.lut_tables
         self._fanin, self._fanin_start = netlist.fanin.data, netlist.fanin_start.data
         self._fanout_start = netlist.fanout_start.data
         ports = np.full(len(netlist.output_nets), -1)
         self._readers = np.append(netlist.pin_gates, ports)[netlist.fanout].data
+        #: The nets that are constant whatever the inputs are.
+        self.tied: dict[int, int] = {}
+        ties = np.flatnonzero(np.isin(netlist.kinds, CONSTANTS)).tolist()
+        self.spread(self.tied, {net: int(self.kinds[net] == Kind.VDD) for net in ties})
 
     def operands(self, net: int) -> Sequence[int]:
         return self._fanin[self._fanin_start[net] : self._fanin_start[net + 1]]
@@ -51,6 +56,25 @@ class Walk:
             return None if left and left.operand == len(values) else left
         return None if kind == Kind.UNKNOWN else simplified(kind, self.table(net), tuple(values))
 
+    def spread(self, values: dict[int, int], known: Mapping[int, int]) -> None:
+        """Add these constants to `values`, with all that follow from them."""
+        values |= known
+        pending = list(known)
+        while pending:
+            # By waves, so that a wide gate is not evaluated once for each of its operands.
+            readers = {reader: net for net in pending for reader in self.readers(net) if reader not in values}
+            pending = []
+            for reader, net in readers.items():
+                if self.kinds[reader] == _BUF:
+                    values[reader] = values[net]
+                elif (left := self.simplified(reader, [*map(values.get, self.operands(reader))])) and (
+                    left.operand == CONSTANT
+                ):
+                    values[reader] = left.bit
+                else:
+                    continue
+                pending.append(reader)
+
 
 class Constants:
     """The nets that have one value whatever the other inputs and the flip-flops hold."""
@@ -58,18 +82,19 @@ class Constants:
     def __init__(self, netlist: Netlist, inputs: Mapping[int, int]) -> None:
         self.walk = netlist.derived(Walk)
         self.inputs: dict[int, int] = {}
-        self.values: dict[int, int] = {}
-        self._spread({net: int(self.walk.kinds[net] == Kind.VDD) for net in self.walk.constant_gates})
+        self.values = dict(self.walk.tied)
         self.hold(inputs)
 
     def hold(self, inputs: Mapping[int, int]) -> None:
         self.inputs |= inputs
-        self._spread(inputs)
+        self.walk.spread(self.values, inputs)
 
     def operand_values(self, net: int) -> list[int | None]:
         return list(map(self.values.get, self.walk.operands(net)))
 
     def simplified(self, net: int) -> Simplified | None:
+        if self.walk.kinds[net] == _BUF and net not in self.values:
+            return _COPY
         return self.walk.simplified(net, self.operand_values(net))
 
     def justify(self, goals: Iterable[tuple[int, int]], spared: Iterable[int] = ()) -> None:
@@ -114,19 +139,6 @@ class Constants:
         if table is None:  # a buffer, or a parity, of which only the smallest are worth following
             table = {1: variable(0, 1), 2: variable(0, 2) ^ variable(1, 2)}.get(size)
         return [] if table is None else cubes(table if value else table ^ tautology(size), size)
-
-    def _spread(self, known: Mapping[int, int]) -> None:
-        self.values |= known
-        pending = list(known)
-        while pending:
-            for reader in self.walk.readers(pending.pop()):
-                if (
-                    reader not in self.values
-                    and (left := self.simplified(reader))
-                    and left.operand == CONSTANT
-                ):
-                    self.values[reader] = left.bit
-                    pending.append(reader)
 
 
 def _merged(parts: Sequence[Mapping[int, int] | None]) -> dict[int, int] | None:

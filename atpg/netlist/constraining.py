@@ -91,6 +91,11 @@ def held_for_test(origin: Netlist, constraints: Constraints) -> Constants:
     return constants
 
 
+def column_numbers(netlist: Netlist) -> Mapping[str, int]:
+    """Return the net of each input and flip-flop, which costs far less than `netlist.net_numbers`."""
+    return {name: net for net, name in enumerate(netlist.input_columns)}
+
+
 def port_bits(name: str, bits: Sequence[str], side: str) -> list[str]:
     """Return the bit of this name, or all bits of the bus of this name."""
     found = (
@@ -111,7 +116,7 @@ def _constrained(
     ]
     racing = [int(origin.fanin_start[net]) for net in _racing(origin)]
     held = dict(sorted(held.items()))
-    sources = {origin.net_numbers[name]: Kind.UNKNOWN for name in unscanned}
+    sources = {origin.derived(column_numbers)[name]: Kind.UNKNOWN for name in unscanned}
     netlist, nets, sinks = rewire(origin, held=held, sources=sources, cut_sinks=[*masked, *racing])
     setup = Setup(
         origin=origin,
@@ -145,7 +150,10 @@ def _scan_mode(
 ) -> tuple[dict[int, int], list[ScanChain]]:
     """Return the values of the scan enables that make the longest chains, and those chains."""
     layout = origin.layout
-    named = [origin.net_numbers[name] for name in constraints.scan_enables or _named_scan_enables(origin)]
+    named = [
+        origin.derived(column_numbers)[name]
+        for name in constraints.scan_enables or _named_scan_enables(origin)
+    ]
     named = [net for net in named if not (layout and net in layout.clocks)]
     trials = [dict.fromkeys(named, value) for value in (1, 0) if named]
     of_cells = {}
@@ -187,12 +195,16 @@ def _named_scan_enables(origin: Netlist) -> list[str]:
 
 
 def _user_holds(origin: Netlist, constraints: Constraints) -> dict[int, int]:
-    return {origin.net_numbers[name]: value for name, value in constraints.held.items() if value is not None}
+    return {
+        origin.derived(column_numbers)[name]: value
+        for name, value in constraints.held.items()
+        if value is not None
+    }
 
 
 def _spared(origin: Netlist, constraints: Constraints) -> list[int]:
     """Return the inputs that nothing may hold on its own account."""
-    free = [origin.net_numbers[name] for name, value in constraints.held.items() if value is None]
+    free = [origin.derived(column_numbers)[name] for name, value in constraints.held.items() if value is None]
     return [*free, *(origin.layout.clocks if origin.layout else ())]
 
 

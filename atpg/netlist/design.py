@@ -63,14 +63,25 @@ class Design:
     path: StrPath | None = None
 
     @cached_property
-    def drivers(self) -> Mapping[str, list[tuple[int, str]]]:
+    def cells(self) -> frozenset[Cell]:
+        return frozenset(instance.cell for instance in self.instances)
+
+    @cached_property
+    def drivers(self) -> Mapping[str, Sequence[tuple[int, str]]]:
         """The instances and output pins on each net that has any."""
-        drivers = defaultdict(list)
+        drivers: dict[str, tuple[tuple[int, str], ...]] = {}
+        further: dict[str, list[tuple[int, str]]] = defaultdict(list)
         for number, (_, cell, nets, _) in enumerate(self.instances):
             for pin in cell.outputs:
-                if (net := nets[cell.places[pin]]) is not None:
-                    drivers[net].append((number, pin))
-        return dict(drivers)
+                if (net := nets[cell.places[pin]]) is None:
+                    continue
+                if net in drivers:
+                    further[net].append((number, pin))
+                else:
+                    drivers[net] = ((number, pin),)
+        for net, others in further.items():
+            drivers[net] += tuple(others)
+        return drivers
 
     @cached_property
     def inputs(self) -> Mapping[str, str]:
@@ -84,12 +95,11 @@ class Design:
     @cached_property
     def is_plain(self) -> bool:
         """Whether .bench could say it: only gates, and bare flip-flops on one clock with no other use."""
-        cells = {instance.cell for instance in self.instances}
         if any(
             cell.origin is not Origin.GATE
             or cell.enables
             or cell.storage not in (None, register_cell().storage)
-            for cell in cells
+            for cell in self.cells
         ):
             return False
         clocks = [instance.net("C") for instance in self.instances if instance.cell.storage]
@@ -116,11 +126,11 @@ class Design:
     def _supplies(self) -> set[str | None]:
         """The nets that go to power pins only."""
         power = {
-            cell: [
-                cell.places[pin] for pin in cell.pins if pin not in cell.inputs and pin not in cell.outputs
-            ]
-            for cell in {instance.cell for instance in self.instances}
+            cell: [cell.places[pin] for pin in cell.places.keys() - cell.inputs - cell.outputs.keys()]
+            for cell in self.cells
         }
+        if not any(power.values()):
+            return set()
         supplies = {nets[place] for _, cell, nets, _ in self.instances for place in power[cell]} - {None}
         if supplies:
             supplies -= {instance.net(pin) for instance in self.instances for pin in instance.cell.inputs}

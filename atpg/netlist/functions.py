@@ -67,7 +67,7 @@ class Function(NamedTuple):
         return Function.of_table(table, names)
 
     def given(self, values: Mapping[str, int]) -> "Function":
-        return self.substituted({name: Function.constant(value) for name, value in values.items()})
+        return _given(self, tuple(values.items())) if values else self
 
     def inverted(self) -> "Function":
         return Function.of_table(self.table ^ tautology(len(self.operands)), self.operands)
@@ -79,6 +79,11 @@ class Function(NamedTuple):
     def implicants(self) -> list[dict[str, int]]:
         """Return the least assignments that make the function true, smallest first."""
         return [{self.operands[i]: v for i, v in cube} for cube in cubes(self.table, len(self.operands))]
+
+
+@lru_cache(maxsize=1 << 12)
+def _given(function: Function, values: tuple[tuple[str, int], ...]) -> Function:
+    return function.substituted({name: Function.constant(value) for name, value in values})
 
 
 @lru_cache(maxsize=1 << 12)

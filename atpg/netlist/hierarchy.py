@@ -79,9 +79,10 @@ def flatten(
         ]
 
     if renamed := nets.renamed():
+        is_untouched = renamed.keys().isdisjoint
         instances = [
             instance
-            if renamed.keys().isdisjoint(instance.nets)
+            if is_untouched(instance.nets)
             else instance._replace(nets=tuple(net and renamed.get(net, net) for net in instance.nets))
             for instance in instances
         ]

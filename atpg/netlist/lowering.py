@@ -8,13 +8,15 @@ its next state and its outputs. A latch is its data where it is transparent, and
 Without `pins`, nets keep the design's names and a cell is only the gates of its outputs.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from atpg.errors import NetlistError, excerpt, suggestion, warn
 from atpg.netlist.assembly import Gates
-from atpg.netlist.cells import ANY_VALUE, CLOCKED, STATE, Origin, Storage
+from atpg.netlist.cells import ANY_VALUE, CLOCKED, STATE, Cell, Origin, Storage
 from atpg.netlist.clocks import Clocks, Gating
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, tie_kind
 from atpg.netlist.functions import Function
@@ -30,6 +32,33 @@ def lower(
 ) -> Netlist:
     """`held` and `clocks` are what the user said of input ports, which helps to follow the clocks."""
     return _Lowering(design, pins, Clocks(design, held or {}, clocks)).netlist()
+
+
+class _Simple(NamedTuple):
+    """A cell that is one gate of all its inputs."""
+
+    ends: Callable[[Sequence[str | None]], Any]  # picks the output's net, then those of the inputs
+    suffixes: tuple[str, ...]
+    operands: Callable[[Sequence[int]], Sequence[int]] | None  # orders the inputs, if they need it
+    kind: Kind
+    table: int | None
+
+    @staticmethod
+    def of(cell: Cell) -> "_Simple | None":
+        if cell.storage or cell.enables or len(cell.outputs) != 1 or not cell.inputs:
+            return None
+        ((output, function),) = cell.outputs.items()
+        if sorted(function.operands) != sorted(cell.inputs):
+            return None
+        return _Simple(
+            itemgetter(*(cell.places[pin] for pin in (output, *cell.inputs))),
+            tuple(f"/{pin}" for pin in cell.inputs),
+            None
+            if function.operands == cell.inputs
+            else itemgetter(*map(cell.inputs.index, function.operands)),
+            function.kind,
+            function.lut_table,
+        )
 
 
 class _Lowering:
@@ -58,13 +87,11 @@ class _Lowering:
         for bit, net in design.inputs.items():
             if net != design.plain_clock or self.pins:
                 self.nets[net] = self.add(bit, Kind.INPUT, (), PORT)
-        for net, drivers in design.drivers.items():
-            self.reserve(net, drivers)
+        self.reserve_all()
         for pulse in self.clocks.pulses.values():
             if pulse.gatings and pulse.gatings not in self.passes:
                 self.passes[pulse.gatings] = self.add(f"{pulse.port} passes", Kind.AND, ())
-        for number, instance in enumerate(design.instances):
-            self.add_instance(number, instance)
+        self.add_instances()
         for gatings, gate in self.passes.items():
             gates.fanins[gate] = [
                 self.compute(f"{design.instances[number].name} passes", passes, self.gating_operands[number])
@@ -87,8 +114,32 @@ class _Lowering:
         self.owners.append(owner)
         return self.gates.add(name, kind, operands, line)
 
-    def reserve(self, net: str, drivers: list[tuple[int, str]]) -> None:
-        """Give a net its gate before its driver is lowered, because a reader may come first."""
+    def add_many(self, names: list[str], fanins: Iterable[Sequence[int]], owners: Iterable[int]) -> range:
+        """Add buffers, which may yet become other gates."""
+        gates, first = self.gates, len(self.owners)
+        gates.names += names
+        gates.kinds += [Kind.BUF] * len(names)
+        gates.fanins += fanins
+        gates.lines += [None] * len(names)
+        self.owners += owners
+        return range(first, len(self.owners))
+
+    def reserve_all(self) -> None:
+        """Give each net its gate before its driver is lowered, because a reader may come first."""
+        design, instances = self.design, self.design.instances
+        has_buses = any(cell.enables for cell in design.cells)
+        for net, drivers in design.drivers.items():
+            if has_buses or len(drivers) > 1 or net in self.nets or net in TIES:
+                self.check_drivers(net, drivers)
+        names, owners = list(design.drivers), [INNER] * len(design.drivers)
+        if self.pins:
+            for place, (net, drivers) in enumerate(design.drivers.items()):
+                if net not in self.bus_drivers:
+                    number, pin = drivers[0]
+                    names[place], owners[place] = f"{instances[number].name}/{pin}", number
+        self.nets.update(zip(design.drivers, self.add_many(names, [()] * len(names), owners), strict=True))
+
+    def check_drivers(self, net: str, drivers: Sequence[tuple[int, str]]) -> None:
         instances = [self.design.instances[number] for number, _ in drivers]
         is_bus = all(pin in one.cell.enables for one, (_, pin) in zip(instances, drivers, strict=True))
         if net in self.nets or net in TIES or (len(drivers) > 1 and not is_bus):
@@ -99,10 +150,6 @@ class _Lowering:
             raise NetlistError(f"{cause} {excerpt(last.name)}; keep one", self.design.path, last.line)
         if is_bus:
             self.bus_drivers[net] = []
-        if self.pins and not is_bus:
-            self.nets[net] = self.add(f"{instances[0].name}/{drivers[0][1]}", Kind.BUF, (), drivers[0][0])
-        else:
-            self.nets[net] = self.add(net, Kind.BUF, ())
 
     def read(self, net: str, line: int | None) -> int:
         if net not in self.nets:
@@ -129,7 +176,37 @@ class _Lowering:
         """Return an inner net with this function."""
         if function.kind is Kind.BUF:
             return self.operands(function, values, name)[0]
+        name = name if self.pins else name.replace(" ", "_")  # without pins, it may be written to a file
         return self.define(self.add(name, Kind.BUF, ()), function, values)
+
+    def add_instances(self) -> None:
+        """Most are one gate with every pin connected, for which this does what `add_instance` would."""
+        simple = {cell: _Simple.of(cell) for cell in self.design.cells}
+        gates, known, owners = self.gates, self.nets, self.owners
+        names, kinds, fanins, lines, buffer = gates.names, gates.kinds, gates.fanins, gates.lines, Kind.BUF
+        sources: Any
+        for number, instance in enumerate(self.design.instances):
+            name, cell, nets, line = instance
+            shape = simple[cell]
+            if shape is None or number in self.gating_instances or None in (ends := shape.ends(nets)):
+                self.add_instance(number, instance)
+                continue
+            gate, sources = known[ends[0]], [*map(known.get, ends[1:])]
+            if None in sources:
+                sources = [self.read(net, line) for net in ends[1:]]
+            if self.pins:
+                first = len(names)
+                for suffix, source in zip(shape.suffixes, sources, strict=True):
+                    names.append(name + suffix)
+                    kinds.append(buffer)
+                    fanins.append((source,))
+                    lines.append(line)
+                    owners.append(number)
+                sources = range(first, len(names))
+            kinds[gate], lines[gate] = shape.kind, line
+            fanins[gate] = tuple(sources) if shape.operands is None else shape.operands(sources)
+            if shape.table is not None:
+                gates.tables[gate] = shape.table
 
     def add_instance(self, number: int, instance: Instance) -> None:
         name, cell, nets, line = instance

@@ -44,8 +44,8 @@ def rewire(
     kinds[list(sources)] = list(sources.values())
     labels = [f"{netlist.nets[net]} held" for net in held] + ["unknown value"] * bool(len(cut))
     labels += [f"{netlist.nets[netlist.sink_nets[sink]]} unseen {sink}" for sink in cut.tolist()]
-    taken = set(netlist.nets)
-    names = [*netlist.nets, *(unused_name(label, taken) for label in labels)]
+    taken = {name for name in netlist.nets if " " in name}
+    names = np.array([*netlist.nets, *(unused_name(label, taken) for label in labels)], object)
 
     carrier = np.arange(old)
     carrier[list(held)] = np.arange(old, unknown)
@@ -66,13 +66,15 @@ def rewire(
     sinks[kept], sinks[cut] = place[: len(kept)], place[len(kept) :]
     copy = dataclasses.replace(
         netlist,
-        nets=tuple(names[net] for net in order.tolist()),
+        nets=tuple(names[order]),
         kinds=kinds[order],
         fanin_start=starts_of(np.bincount(number[edge_gates], minlength=len(kinds))),
         fanin=number[edge_sources[by_gate]],
         output_nets=number[np.concatenate([read[pins:], carrier[list(observed)]])],
         output_names=(*netlist.outputs, *(netlist.nets[net] for net in observed)),
-        lut_tables={int(number[net]): table for net, table in netlist.lut_tables.items()},
+        lut_tables=dict(
+            zip(number[list(netlist.lut_tables)].tolist(), netlist.lut_tables.values(), strict=True)
+        ),
         layout=None,
     )
     return Rewired(copy, number[carrier], sinks)
