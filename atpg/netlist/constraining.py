@@ -32,9 +32,9 @@ def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
         return origin
     clocks = layout.clocks if layout else {}
     held = held_for_test(origin, constraints).inputs
-    shift, chains = _scan_mode(origin, constraints, held)
+    shift, chains, while_shifting = _scan_mode(origin, constraints, held)
     if chains:
-        held = _shifting(origin, constraints, held, shift).inputs
+        held = while_shifting
         held |= {net: 1 - value for net, value in shift.items() if origin.nets[net] not in constraints.held}
         held = {
             net: value for net, value in held.items() if constraints.held.get(origin.nets[net], 0) is not None
@@ -147,8 +147,8 @@ def _racing(origin: Netlist) -> Iterator[int]:
 
 def _scan_mode(
     origin: Netlist, constraints: Constraints, held: Mapping[int, int]
-) -> tuple[dict[int, int], list[ScanChain]]:
-    """Return the values of the scan enables that make the longest chains, and those chains."""
+) -> tuple[dict[int, int], list[ScanChain], dict[int, int]]:
+    """Return the scan enables' values that make the longest chains, those, and all that shifting holds."""
     layout = origin.layout
     named = [
         origin.derived(column_numbers)[name]
@@ -163,12 +163,13 @@ def _scan_mode(
         constants.justify(layout.shift_enables, layout.clocks)
         if of_cells := {net: value for net, value in constants.inputs.items() if net not in before}:
             trials = [trial | of_cells for trial in trials] or [of_cells]
-    best: tuple[dict[int, int], list[ScanChain]] = {}, []
+    best: tuple[dict[int, int], list[ScanChain], dict[int, int]] = {}, [], {}
     for shift in trials:
         capturing = Constants(origin, {**held, **{net: 1 - value for net, value in shift.items()}})
-        chains = trace_chains(origin, _shifting(origin, constraints, held, shift), capturing)
+        shifting = _shifting(origin, constraints, held, shift)
+        chains = trace_chains(origin, shifting, capturing)
         if _length(chains) > _length(best[1]):
-            best = shift, chains
+            best = shift, chains, shifting.inputs
         if _length(chains) == len(origin.flip_flops):
             break
     if not best[1] and (of_cells or constraints.scan_enables):

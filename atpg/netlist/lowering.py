@@ -8,21 +8,23 @@ its next state and its outputs. A latch is its data where it is transparent, and
 Without `pins`, nets keep the design's names and a cell is only the gates of its outputs.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from operator import itemgetter
-from typing import Any, NamedTuple
+import dataclasses
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from atpg.arrays import Ints
 from atpg.errors import NetlistError, excerpt, suggestion, warn
 from atpg.netlist.assembly import Gates
-from atpg.netlist.cells import ANY_VALUE, CLOCKED, STATE, Cell, Origin, Storage
+from atpg.netlist.cells import ANY_VALUE, CLOCKED, STATE, Origin, Storage
 from atpg.netlist.clocks import Clocks, Gating
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, tie_kind
 from atpg.netlist.functions import Function
 from atpg.netlist.gates import Kind
 from atpg.netlist.layout import INNER, PORT, Clocking, Layout
 from atpg.netlist.model import Netlist
+from atpg.netlist.pin_buffers import OneGate, with_pin_buffers
 
 _TIE_NAMES = {ZERO: "1'b0", ONE: "1'b1", FLOATING: "1'bx"}
 
@@ -32,33 +34,6 @@ def lower(
 ) -> Netlist:
     """`held` and `clocks` are what the user said of input ports, which helps to follow the clocks."""
     return _Lowering(design, pins, Clocks(design, held or {}, clocks)).netlist()
-
-
-class _Simple(NamedTuple):
-    """A cell that is one gate of all its inputs."""
-
-    ends: Callable[[Sequence[str | None]], Any]  # picks the output's net, then those of the inputs
-    suffixes: tuple[str, ...]
-    operands: Callable[[Sequence[int]], Sequence[int]] | None  # orders the inputs, if they need it
-    kind: Kind
-    table: int | None
-
-    @staticmethod
-    def of(cell: Cell) -> "_Simple | None":
-        if cell.storage or cell.enables or len(cell.outputs) != 1 or not cell.inputs:
-            return None
-        ((output, function),) = cell.outputs.items()
-        if sorted(function.operands) != sorted(cell.inputs):
-            return None
-        return _Simple(
-            itemgetter(*(cell.places[pin] for pin in (output, *cell.inputs))),
-            tuple(f"/{pin}" for pin in cell.inputs),
-            None
-            if function.operands == cell.inputs
-            else itemgetter(*map(cell.inputs.index, function.operands)),
-            function.kind,
-            function.lut_table,
-        )
 
 
 class _Lowering:
@@ -81,6 +56,8 @@ class _Lowering:
         }
         self.gating_operands: dict[int, dict[str, int]] = {}
         self.bus_drivers: dict[str, list[tuple[int, int]]] = {}  # the enable and the data of each
+        self.unbuffered: list[int] = []
+        self.pin_names: list[str] = []
 
     def netlist(self) -> Netlist:
         design, gates = self.design, self.gates
@@ -102,27 +79,29 @@ class _Lowering:
         outputs = [self.add_output(bit, net) for bit, net in design.outputs.items()]
         if not outputs and not self.flip_flops:
             raise NetlistError(f"module {excerpt(design.name)} has no outputs; declare one", design.path)
+        gates.names += self.pin_names
         gates.make_names_unique([gate for gate, owner in enumerate(self.owners) if owner == PORT])
+        gates.names, self.pin_names = gates.names[: len(self.owners)], gates.names[len(self.owners) :]
         order = gates.order()
         if self.undriven:
             self.report_undriven(set() if self.pins else gates.observed(outputs, order))
-        return gates.netlist(design.name, outputs, order, self.initial_values(), self.layout(order))
+        netlist = gates.netlist(design.name, outputs, order, self.initial_values())
+        numbers = np.empty(len(order), np.int64)
+        numbers[order] = np.arange(len(order))
+        owners = None
+        if self.pins:
+            netlist, spread = with_pin_buffers(netlist, numbers[self.unbuffered], self.pin_names)
+            numbers, owners = (
+                spread[numbers],
+                np.repeat(np.array(self.owners)[order], np.diff(spread, prepend=-1)),
+            )
+        return dataclasses.replace(netlist, layout=self.layout(numbers, owners))
 
     def add(
         self, name: str, kind: Kind, operands: Sequence[int], owner: int = INNER, line: int | None = None
     ) -> int:
         self.owners.append(owner)
         return self.gates.add(name, kind, operands, line)
-
-    def add_many(self, names: list[str], fanins: Iterable[Sequence[int]], owners: Iterable[int]) -> range:
-        """Add buffers, which may yet become other gates."""
-        gates, first = self.gates, len(self.owners)
-        gates.names += names
-        gates.kinds += [Kind.BUF] * len(names)
-        gates.fanins += fanins
-        gates.lines += [None] * len(names)
-        self.owners += owners
-        return range(first, len(self.owners))
 
     def reserve_all(self) -> None:
         """Give each net its gate before its driver is lowered, because a reader may come first."""
@@ -137,7 +116,12 @@ class _Lowering:
                 if net not in self.bus_drivers:
                     number, pin = drivers[0]
                     names[place], owners[place] = f"{instances[number].name}/{pin}", number
-        self.nets.update(zip(design.drivers, self.add_many(names, [()] * len(names), owners), strict=True))
+        self.nets.update(zip(design.drivers, itertools.count(len(self.owners))))
+        self.owners += owners
+        self.gates.names += names
+        self.gates.kinds += [Kind.BUF] * len(names)
+        self.gates.fanins += [()] * len(names)
+        self.gates.lines += [None] * len(names)
 
     def check_drivers(self, net: str, drivers: Sequence[tuple[int, str]]) -> None:
         instances = [self.design.instances[number] for number, _ in drivers]
@@ -180,33 +164,27 @@ class _Lowering:
         return self.define(self.add(name, Kind.BUF, ()), function, values)
 
     def add_instances(self) -> None:
-        """Most are one gate with every pin connected, for which this does what `add_instance` would."""
-        simple = {cell: _Simple.of(cell) for cell in self.design.cells}
-        gates, known, owners = self.gates, self.nets, self.owners
-        names, kinds, fanins, lines, buffer = gates.names, gates.kinds, gates.fanins, gates.lines, Kind.BUF
-        sources: Any
+        """Most are one gate with every pin connected. Their input pins are left to `with_pin_buffers`."""
+        shapes = {cell: OneGate.of(cell) for cell in self.design.cells}
+        gates, known = self.gates, self.nets
         for number, instance in enumerate(self.design.instances):
             name, cell, nets, line = instance
-            shape = simple[cell]
+            shape = shapes[cell]
             if shape is None or number in self.gating_instances or None in (ends := shape.ends(nets)):
                 self.add_instance(number, instance)
                 continue
-            gate, sources = known[ends[0]], [*map(known.get, ends[1:])]
-            if None in sources:
-                sources = [self.read(net, line) for net in ends[1:]]
+            gate = known[ends[0]]
+            try:
+                gates.fanins[gate] = tuple(map(known.__getitem__, ends[1:]))
+            except KeyError:
+                gates.fanins[gate] = [self.read(net, line) for net in ends[1:]]
+            gates.kinds[gate], _, table = shape.function
+            gates.lines[gate] = line
+            if table is not None:
+                gates.tables[gate] = table
             if self.pins:
-                first = len(names)
-                for suffix, source in zip(shape.suffixes, sources, strict=True):
-                    names.append(name + suffix)
-                    kinds.append(buffer)
-                    fanins.append((source,))
-                    lines.append(line)
-                    owners.append(number)
-                sources = range(first, len(names))
-            kinds[gate], lines[gate] = shape.kind, line
-            fanins[gate] = tuple(sources) if shape.operands is None else shape.operands(sources)
-            if shape.table is not None:
-                gates.tables[gate] = shape.table
+                self.unbuffered.append(gate)
+                self.pin_names += map(name.__add__, shape.suffixes)
 
     def add_instance(self, number: int, instance: Instance) -> None:
         name, cell, nets, line = instance
@@ -306,11 +284,9 @@ class _Lowering:
         states = ((self.design.instances[number].name, state) for number, state in self.flip_flops.items())
         return {self.gates.names[state]: declared[name] for name, state in states if name in declared}
 
-    def layout(self, order: list[int]) -> Layout:
+    def layout(self, numbers: Ints, owners: Ints | None) -> Layout:
         if self.design.is_plain and not self.pins:
             return Layout(design=self.design)
-        numbers = np.empty(len(order), np.int64)
-        numbers[order] = np.arange(len(order))
         final = numbers.data
         clockings = {
             final[state]: Clocking(
@@ -324,7 +300,7 @@ class _Lowering:
         }
         return Layout(
             design=self.design,
-            owners=np.array(self.owners, np.int64)[order] if self.pins else None,
+            owners=owners,
             clocks={final[self.nets[port]]: idle for port, idle in self.clocks.idle.items()},
             clockings=clockings,
             unclocked=[final[state] for state in self.flip_flops.values() if final[state] not in clockings],

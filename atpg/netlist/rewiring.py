@@ -66,7 +66,7 @@ def rewire(
     sinks[kept], sinks[cut] = place[: len(kept)], place[len(kept) :]
     copy = dataclasses.replace(
         netlist,
-        nets=tuple(names[order]),
+        nets=tuple(names[order].tolist()),
         kinds=kinds[order],
         fanin_start=starts_of(np.bincount(number[edge_gates], minlength=len(kinds))),
         fanin=number[edge_sources[by_gate]],

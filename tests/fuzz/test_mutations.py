@@ -9,7 +9,7 @@ from fuzz.mutation import mutated
 MUTATIONS = 100
 
 
-@pytest.mark.parametrize("name", [name for name in readers.READERS if name != "verilog"])
+@pytest.mark.parametrize("name", readers.READERS)
 def test_a_damaged_file_is_read_or_refused(name, tmp_path):
     samples = [path.read_bytes() for path in readers.samples(name)]
     for sample in samples:
