@@ -255,7 +255,7 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
 def replacing(path: StrPath) -> Iterator[IO[str]]:
     """Write UTF-8 text, gzipped if the name says so. The file appears whole or not at all."""
     packed = Path(path).suffix.lower() == ".gz"
-    with _write_errors(path), _replacing_bytes(path) as stream:
+    with replacing_bytes(path) as stream:
         # No name and no time in the gzip header: equal text gives equal bytes.
         sink = cast(IO[bytes], gzip.GzipFile("", "wb", 6, stream, mtime=0)) if packed else stream
         # A name that comes from a file's name may hold bytes that are no text.
@@ -281,17 +281,19 @@ def unused_name_beside(path: StrPath, label: str) -> Path:
 
 
 @contextlib.contextmanager
-def _replacing_bytes(path: StrPath) -> Iterator[IO[bytes]]:
-    if _is_stream(target := Path(path)):
-        descriptor = _STANDARD_STREAMS.get(target.as_posix())
-        # A copy of the descriptor shares its position, so what is printed later does not overwrite this.
-        with target.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
-            yield stream
-        return
-    with _temporary_for(path) as (stream, temporary, target):
-        with stream:
-            yield stream
-        temporary.replace(target)
+def replacing_bytes(path: StrPath) -> Iterator[IO[bytes]]:
+    """Write bytes as they are. The file appears whole or not at all."""
+    with _write_errors(path):
+        if _is_stream(target := Path(path)):
+            descriptor = _STANDARD_STREAMS.get(target.as_posix())
+            # A copy of the descriptor shares its position, so what is printed later does not overwrite this.
+            with target.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
+                yield stream
+            return
+        with _temporary_for(path) as (stream, temporary, target):
+            with stream:
+                yield stream
+            temporary.replace(target)
 
 
 @contextlib.contextmanager

@@ -21,12 +21,16 @@ MAX_INSTANCES = 20_000_000
 MAX_HIERARCHY_DEPTH = 1_000
 MAX_BUS_WIDTH = 1 << 20
 MAX_LUT_INPUTS = 16
+#: Rows of a KISS2 state table.
+MAX_TABLE_ROWS = 50_000
 #: Brackets and operators inside each other, in an expression of any format.
 MAX_NESTING = 1_000
 
-#: A reliability model or fault tree, as a file.
-MAX_MODEL_BYTES = 1 << 26
+#: A reliability model, a fault tree or failure data, as a file.
+MAX_MODEL_BYTES = 1 << 25
 #: Blocks of a reliability model, once every `count` is spelled out.
 MAX_MODEL_BLOCKS = 300_000
 #: The `count` of copies that are each modelled by themselves.
 MAX_COPIES = 200_000
+#: The `count` of equal copies in series, in parallel or k out of n, which a distribution stands for.
+MAX_EQUAL_COPIES = 10**15

@@ -15,7 +15,7 @@ __all__ = ["adder", "alu", "comparator", "counter", "describe", "load", "multipl
 _GENERATORS: dict[str, Callable[[int], Netlist]] = {
     generator.__name__: generator for generator in (adder, alu, comparator, counter, multiplier, parity)
 }
-_SIZED = re.compile(rf"({'|'.join(_GENERATORS)})[-_:]?([0-9]{{1,9}})")
+_SIZED = re.compile(rf"({'|'.join(_GENERATORS)})[-_:]?([0-9]+)")
 
 
 def describe() -> dict[str, str]:
@@ -30,7 +30,7 @@ def load(name: str) -> Netlist:
     if folded in SMALL:
         return parse_bench(SMALL[folded][1], name=folded)
     if sized := _SIZED.fullmatch(folded):
-        return _GENERATORS[sized[1]](int(sized[2]))
+        return _GENERATORS[sized[1]](int(sized[2].lstrip("0")[:20] or 0))  # 20 digits are too many already
     hint = suggestion(folded, [*SMALL, *(f"{generator}8" for generator in _GENERATORS)])
     raise NetlistError(f"there is no built-in circuit {excerpt(str(name))}{hint}")
 

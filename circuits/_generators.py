@@ -1,10 +1,9 @@
 """Circuits by size. Bit 0 is the least significant, and buses are listed from bit 0 up."""
 
 from atpg.errors import OptionError, check_integer
+from atpg.limits import MAX_GATES
 from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.model import Netlist
-
-_MOST_GATES = 20_000_000
 
 
 def adder(bits: int) -> Netlist:
@@ -23,7 +22,7 @@ def adder(bits: int) -> Netlist:
 
 def multiplier(bits: int) -> Netlist:
     """Unsigned array multiplier of `bits` by `bits` bits: p = a * b."""
-    builder = _builder("multiplier", bits, gates_per_bit=6 * bits)
+    builder = _builder("multiplier", bits, gates_per_bit=6, power=2)
     a, b = _bus(builder, "a", bits), _bus(builder, "b", bits)
     partial: dict[int, str] = {}  # the sum of the rows so far, by weight
     for row in range(bits):
@@ -109,10 +108,12 @@ def counter(bits: int) -> Netlist:
     return builder.build()
 
 
-def _builder(family: str, bits: int, *, gates_per_bit: int) -> NetlistBuilder:
+def _builder(family: str, bits: int, *, gates_per_bit: int, power: int = 1) -> NetlistBuilder:
     check_integer("the number of bits", bits, 1)
-    if bits * gates_per_bit > _MOST_GATES:
-        raise OptionError(f"{family}{bits} would have over {_MOST_GATES:,} gates; choose a smaller size")
+    if int(bits) ** power * gates_per_bit > MAX_GATES:
+        raise OptionError(
+            f"this {family} would have over {MAX_GATES:,} gates, the limit; choose a smaller size"
+        )
     return NetlistBuilder(f"{family}{bits}")
 
 

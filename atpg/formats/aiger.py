@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterator
 
 from atpg.errors import NetlistError, StrPath, excerpt, warn
+from atpg.limits import MAX_BUS_WIDTH, MAX_GATES
 from atpg.netlist.assembly import Gates
 from atpg.netlist.gates import Kind
-from atpg.netlist.hierarchy import MAX_INSTANCES
 from atpg.netlist.model import Netlist
 
-_HEADER = re.compile(rb"(aag|aig)((?:[ \t]+[0-9]{1,18}){5,9})\s*")
+_HEADER = re.compile(rb"(aag|aig)((?:[ \t]+[0-9]{1,100}){5,9})\s*")
 _SYMBOL = re.compile(r"([ilobcjf])([0-9]{1,18})[ \t]+(\S.*)")
 # By whether the first and the second operand are inverted.
 _AND_GATES = {
@@ -49,7 +49,7 @@ class _Reader:
             0,
             0,
         ][:9]
-        self.check_sizes(highest, inputs + latches + ands, latches + outputs + bad + constraints + ands)
+        self.check_sizes(highest, inputs, latches + ands, outputs + bad + constraints)
         if justice or fairness:
             raise self.error("justice and fairness properties are no logic; remove them, as aigmove does")
         for place in range(inputs):
@@ -61,6 +61,8 @@ class _Reader:
             )
             net = self.define(own, f"l{place}", Kind.DFF)
             next_states.append((net, following, self.line))
+            if start not in ([], [0], [1], [own]):
+                raise self.error(f"a latch starts at 0, at 1 or as its own literal, not at {start[0]}")
             if start != [own]:
                 starts[net] = int(start == [1])
         kinds = [("o", outputs), ("b", bad), ("c", constraints)]
@@ -93,15 +95,18 @@ class _Reader:
         initial_values = {gates.names[net]: value for net, value in starts.items()}
         return gates.netlist(name, [named[port] for port in ports], gates.order(), initial_values)
 
-    def check_sizes(self, highest: int, variables: int, rows: int) -> None:
-        if variables > MAX_INSTANCES:
-            raise self.error(
-                f"the header claims {variables:,} inputs and gates; the limit is {MAX_INSTANCES:,}"
-            )
-        if variables > highest:
-            raise self.error(f"the header claims {variables:,} variables, but none above {highest:,}")
-        if 2 * rows > len(self.data):
+    def check_sizes(self, highest: int, inputs: int, gates: int, outputs: int) -> None:
+        if (size := inputs + gates + outputs) > MAX_GATES:
+            raise self.error(f"the header claims {size:,} ports and gates; the limit is {MAX_GATES:,}")
+        if inputs + gates > highest:
+            raise self.error(f"the header claims {inputs + gates:,} variables, but none above {highest:,}")
+        if 2 * (gates + outputs) > len(self.data):
             raise self.error("the file is too short for what its header claims; copy it again")
+        # A binary file spends no byte on an input, so its length does not bound them.
+        if (unused := inputs - 2 * gates - outputs) > MAX_BUS_WIDTH:
+            raise self.error(
+                f"the header claims {unused:,} inputs that nothing can read; the limit is {MAX_BUS_WIDTH:,}"
+            )
 
     def error(self, cause: str) -> NetlistError:
         return NetlistError(cause, self.path, self.line)

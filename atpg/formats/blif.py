@@ -1,7 +1,9 @@
 """The Berkeley Logic Interchange Format: covers, latches, sub-circuits and library gates."""
 
 import re
-from collections.abc import Iterator
+import sys
+from collections import Counter
+from collections.abc import Container, Iterator
 from functools import lru_cache
 
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
@@ -18,6 +20,8 @@ from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import tautology, variable
 
 _WIDEST_TABLE = 10  # a wider cover is spelled out in gates
+# By the value of every input in the row, and that of the output.
+_ONE_ROW_GATES = {"11": Kind.AND, "10": Kind.NAND, "01": Kind.NOR, "00": Kind.OR}
 _IMPLICIT_CLOCK = " clock"
 _YOSYS_CONSTANTS = dict(zip(("$false", "$true", "$undef"), TIES, strict=True))
 _LATCH_TYPES = {"re": (1, False), "fe": (0, False), "ah": (1, True), "al": (0, True)}
@@ -26,7 +30,7 @@ _WITHOUT_LOGIC = re.compile(
 )
 _UNWRITABLE = re.compile(r"[\s#=]|\\$")
 
-_Statement = tuple[int, list[str], list[list[str]]]  # the line, the words, and the rows below
+_Statement = tuple[int, list[str], list[str]]  # the line, the words, and the rows below
 
 
 def parse_blif(text: str, path: StrPath, name: str, types: CellTypes, top: str | None) -> Design:
@@ -45,7 +49,7 @@ def parse_blif(text: str, path: StrPath, name: str, types: CellTypes, top: str |
     # By the format's own rule, the first model is the top one.
     top = choose_top(dict.fromkeys(models, ()), top or next(iter(models)), path)
     reader = _Reader(models, types)
-    pending = [top]
+    pending, seen = [top], {top}
     for model in pending:
         for line, words, rows in models[model]:
             try:
@@ -54,23 +58,24 @@ def parse_blif(text: str, path: StrPath, name: str, types: CellTypes, top: str |
                 reader.read(reader.modules[model], words, rows, line)
             except NetlistError as error:
                 raise NetlistError(error.cause, path, line) from None
-        pending += {
-            child.module.name: None
-            for child in reader.modules[model].children
-            if child.module.name not in pending
-        }
+        for child in reader.modules[model].children:
+            if child.module.name not in seen:
+                seen.add(child.module.name)
+                pending.append(child.module.name)
     root, clock = reader.modules[top], None
     if reader.has_unnamed_clock:
         clock = unused_name("clock", {word for _, words, _ in models[top] for word in words})
         root.ports.insert(0, Port(clock, "input", None, (clock,)))
         root.aliases.append((_IMPLICIT_CLOCK, clock, None))
     root.name = root.name.removesuffix(".blif")
+    models.clear()
     return flatten(root, types.library, path, clock)
 
 
 def _statements(text: str, path: StrPath) -> Iterator[_Statement]:
     statement: _Statement | None = None
     words: list[str] = []
+    # A name stands several times, and most rows are alike; one copy of each is kept.
     for number, line in enumerate([*text.split("\n"), ""], 1):
         line = line.partition("#")[0].rstrip()
         words += line.removesuffix("\\").split()
@@ -79,9 +84,10 @@ def _statements(text: str, path: StrPath) -> Iterator[_Statement]:
         if words[0][0] == ".":
             if statement is not None:
                 yield statement
-            statement = number, [words[0].lower(), *words[1:]], []
+            words[0] = words[0].lower()
+            statement = number, list(map(sys.intern, words)), []
         elif statement is not None and statement[1][0] == ".names":
-            statement[2].append(words)
+            statement[2].append(sys.intern("".join(words)))
         else:
             raise NetlistError(
                 f"cannot read {excerpt(line.strip())}; a statement starts with a dot", path, number
@@ -100,7 +106,7 @@ class _Reader:
             name for name, model in models.items() if any(w[0] == ".blackbox" for _, w, _ in model)
         }
 
-    def read(self, module: Module, words: list[str], rows: list[list[str]], line: int) -> None:
+    def read(self, module: Module, words: list[str], rows: list[str], line: int) -> None:
         keyword, names = words[0], words[1:]
         if keyword == ".names" and names:
             if len(names) == 1 and names[0] in _YOSYS_CONSTANTS:
@@ -170,32 +176,44 @@ class _Reader:
         module.instances.append(Instance(name, cell, tuple(map(connections.get, cell.pins)), line))
 
 
+class _Names:
+    """Numbers the new names that have one stem, so that they stay short however many there are."""
+
+    def __init__(self) -> None:
+        self._uses: Counter[str] = Counter()
+
+    def fresh(self, stem: str, taken: Container[str]) -> str:
+        self._uses[stem] += 1
+        return unused_name(stem if self._uses[stem] == 1 else f"{stem}{self._uses[stem]}", taken)
+
+
 def _ports(statements: list[_Statement]) -> list[Port]:
     """An output that is also an input, or is listed twice, gets a name of its own."""
     ports: dict[str, Port] = {}
+    further = _Names()
     for keywords, direction in (((".inputs", ".clock"), "input"), ((".outputs",), "output")):
         for _, words, _ in statements:
             if words[0] == ".exdc":
                 break
             for net in words[1:] if words[0] in keywords else ():
-                name = f"{net}_out" if direction == "output" and net in ports else net
-                name = unused_name(name, ports) if name != net else name
+                name = further.fresh(f"{net}_out", ports) if direction == "output" and net in ports else net
                 ports[name] = Port(name, direction, None, (net,))
     return list(ports.values())
 
 
-def _add_cover(module: Module, output: str, inputs: list[str], rows: list[list[str]], line: int) -> None:
+def _add_cover(module: Module, output: str, inputs: list[str], cover: list[str], line: int) -> None:
     def add(net: str, cell: Cell, operands: list[str]) -> str:
         module.instances.append(Instance(net, cell, (net, *operands), line))
         return net
 
-    cover = ["".join(row) for row in rows]
-    for row in cover:
-        if len(row) != len(inputs) + 1 or row.strip("01-") or row[-1] != cover[0][-1] or row[-1] == "-":
-            cause = f"the row {excerpt(row)} of {excerpt(output)} must have {len(inputs)} of 0, 1 or -"
-            raise NetlistError(f"{cause}, then the same 0 or 1 as the other rows")
+    if (row := _wrong_row(tuple(cover), len(inputs))) is not None:
+        cause = f"the row {excerpt(row)} of {excerpt(output)} must have {len(inputs)} of 0, 1 or -"
+        raise NetlistError(f"{cause}, then the same 0 or 1 as the other rows")
     if len(inputs) <= _WIDEST_TABLE:
         add(output, _cell_of_cover(tuple(cover), len(inputs)), inputs)
+        return
+    if len(cover) == 1 and set(cover[0][:-1]) in ({"0"}, {"1"}):
+        add(output, gate_cell(_ONE_ROW_GATES[cover[0][-2:]], len(inputs)), inputs)
         return
     used = {place for row in cover for place, bit in enumerate(row[:-1]) if bit == "0"}
     inverses = {
@@ -208,6 +226,14 @@ def _add_cover(module: Module, output: str, inputs: list[str], rows: list[list[s
         terms.append(literals[0] if len(literals) == 1 else add(f"{output}${number}", cell, literals))
     kind = Kind.GND if not terms else Kind.OR if cover[0][-1] == "1" else Kind.NOR
     add(output, gate_cell(kind, len(terms)), terms)
+
+
+@lru_cache(maxsize=1 << 8)
+def _wrong_row(cover: tuple[str, ...], size: int) -> str | None:
+    for row in cover:
+        if len(row) != size + 1 or row.strip("01-") or row[-1] != cover[0][-1] or row[-1] == "-":
+            return row
+    return None
 
 
 @lru_cache(maxsize=1 << 12)
@@ -227,10 +253,10 @@ def _cell_of_cover(cover: tuple[str, ...], size: int) -> Cell:
 def blif_lines(netlist: Netlist) -> Iterator[str]:
     gates = gates_of(netlist, "BLIF")
     names = writable_names(gates, _UNWRITABLE, "BLIF")
-    taken = set(names)
+    taken, further = set(names), _Names()
 
     def fresh(name: str) -> str:
-        taken.add(name := unused_name(name, taken))
+        taken.add(name := further.fresh(name, taken))
         return name
 
     inputs, controls = _inputs_and_clocks(gates, names)

@@ -9,9 +9,11 @@ has code 0. What the table leaves open is 0 for an output, and the reset state f
 """
 
 import dataclasses
+from collections import defaultdict
 from typing import NamedTuple
 
-from atpg.errors import NetlistError, StrPath, excerpt
+from atpg.errors import NetlistError, StrPath, excerpt, warn
+from atpg.limits import MAX_TABLE_ROWS
 from atpg.netlist.assembly import unused_name
 from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.model import Netlist
@@ -90,6 +92,10 @@ def _read(text: str, path: StrPath) -> tuple[dict[str, list[str]], list[_Row]]:
                     f"cannot read {excerpt(written.strip())}; expected inputs, state, next state and outputs"
                 )
                 raise NetlistError(f"{cause}, as in `0- idle busy 1`", path, line)
+            if len(rows) == MAX_TABLE_ROWS:
+                raise NetlistError(
+                    f"the table has over {MAX_TABLE_ROWS:,} rows, which is the limit", path, line
+                )
             rows.append(_Row(words[0], words[1], words[2], words[3], line))
             for key, bits, first in ((".i", words[0], rows[0].inputs), (".o", words[3], rows[0].outputs)):
                 wanted = settings.get(key) or [str(len(first))]
@@ -99,29 +105,40 @@ def _read(text: str, path: StrPath) -> tuple[dict[str, list[str]], list[_Row]]:
                     )
     if not rows:
         raise NetlistError("the state table has no rows", path, 1)
+    if settings.get(".p", [str(len(rows))]) != [str(len(rows))]:
+        warn(
+            f"the table has {len(rows)} rows, but .p says {excerpt(' '.join(settings['.p']))}; is it whole?",
+            path,
+        )
     return settings, rows
 
 
 def _check_rows(rows: list[_Row], path: StrPath) -> None:
     """Refuse rows that apply at once and disagree."""
-    earlier: dict[str, list[_Row]] = {}
-    for row in rows:
-        is_for_all = row.state in _ANY_STATE
-        for other in (
-            other
-            for state in (earlier if is_for_all else (row.state, "*"))
-            for other in earlier.get(state, ())
-        ):
-            goes_elsewhere = len({row.following, other.following}.difference(_ANY_STATE)) > 1
-            if _agree(row.inputs, other.inputs) and (
-                goes_elsewhere or not _agree(row.outputs, other.outputs)
-            ):
-                raise NetlistError(f"this row contradicts the one on line {other.line}", path, row.line)
-        earlier.setdefault("*" if is_for_all else row.state, []).append(row)
+    conditions, effects = _Columns(), _Columns()
+    for number, row in enumerate(rows):
+        apart = conditions.add(number, [row.state, *row.inputs])
+        if clashes := effects.add(number, [row.following, *row.outputs]) & ~apart:
+            other = rows[(clashes & -clashes).bit_length() - 1]
+            raise NetlistError(f"this row contradicts the one on line {other.line}", path, row.line)
 
 
-def _agree(first: str, second: str) -> bool:
-    return all(a == b or "-" in (a, b) for a, b in zip(first, second, strict=True))
+class _Columns:
+    """Which rows have which value in each column. A set of rows is an integer, with a bit for each."""
+
+    def __init__(self) -> None:
+        self._with_any: dict[int, int] = defaultdict(int)
+        self._with_value: dict[tuple[int, str], int] = defaultdict(int)
+
+    def add(self, number: int, values: list[str]) -> int:
+        """Add a row, and return the earlier ones that have another value somewhere."""
+        own, differing = 1 << number, 0
+        for column, value in enumerate(values):
+            if value not in _ANY_STATE:
+                self._with_any[column] |= own
+                self._with_value[column, value] |= own
+                differing |= self._with_any[column] ^ self._with_value[column, value]
+        return differing
 
 
 def _names(given: list[str] | None, prefix: str, count: int, path: StrPath) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from atpg import files
 from atpg.errors import StrPath, excerpt, suggestion, warn
+from atpg.limits import MAX_MODEL_BYTES
 
 from . import _checks as check
 from ._checks import ModelError
@@ -151,7 +152,9 @@ def _is_number(cell: str) -> bool:
 
 def _columns(path: StrPath) -> tuple[list[_Column], str]:
     """Split the file, skip its titles, and return the columns that hold numbers."""
-    lines = [(number, text) for number, text in files.read_lines(path) if text.strip(' \t,;|"')]
+    lines = [
+        (number, text) for number, text in files.read_lines(path, MAX_MODEL_BYTES) if text.strip(' \t,;|"')
+    ]
     lines = [(number, text) for number, text in lines if not re.match(_NO_ROW, text)]
     delimiter = _delimiter([text for _, text in lines])
     rows = [(number, _split(text, delimiter, path, number)) for number, text in lines]

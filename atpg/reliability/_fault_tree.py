@@ -13,9 +13,10 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from atpg.errors import StrPath, excerpt, suggestion
+from atpg.limits import MAX_MODEL_BLOCKS, MAX_NESTING
 
 from ._block import Block
-from ._checks import ModelError
+from ._checks import ModelError, TooLargeError
 from ._diagram import from_automaton
 from ._structures import KOfN, Parallel, Series, Structure
 from ._system import Builder, Signal
@@ -38,6 +39,7 @@ _CHILDREN = {
     "attributes": {"attribute"},
     **dict.fromkeys(_FORMULAS - _REFERENCES.keys(), _FORMULAS),
 }
+_LEVELS_AROUND_FORMULAS = 4  # the file, the tree and the gate above, and an event below
 _UNITS = (None, "float", "int", "hours", "hours-1")
 
 
@@ -92,6 +94,8 @@ def _parse(text: str, path: StrPath) -> _Element:
     parser = expat.ParserCreate("utf-8")  # the text is decoded already, whatever its declaration says
     skipped = text[: len(text) - len(text.lstrip())].count("\n")
     stack = [_Element("", {}, 0)]
+    if text.count("<define-") > MAX_MODEL_BLOCKS:
+        raise TooLargeError(f"the file has over {MAX_MODEL_BLOCKS:,} definitions, which is the limit", path)
 
     def refuse(cause: str, *_: object) -> NoReturn:
         raise ModelError(cause, path, parser.CurrentLineNumber + skipped)
@@ -107,6 +111,10 @@ def _parse(text: str, path: StrPath) -> _Element:
             where = f" (in {excerpt(owner)})" if owner else ""
             known = ", ".join(sorted(allowed)) or "nothing"
             refuse(f"<{tag}> is not supported{where}; <{parent.tag}> may hold {known}")
+        if len(stack) > _LEVELS_AROUND_FORMULAS + MAX_NESTING:
+            refuse(
+                f"this formula is nested over {MAX_NESTING:,} deep, which is the limit; define gates for it"
+            )
         if attributes.get("unit") not in _UNITS:
             refuse(f"the unit {excerpt(attributes['unit'])} is not supported; give hours, and rates per hour")
         stack.append(_Element(tag, attributes, parser.CurrentLineNumber + skipped))
@@ -252,6 +260,8 @@ class _Tree:
                 self._fail(element, f"{what} is the parameter {excerpt(name)}, which {problem}")
             seen.add(name)
             element = self._parameters[name].children[0]
+        for name in seen:  # so that no chain of parameters is followed twice
+            self._parameters[name].children[0] = element
         text = self._attribute(element, "value")
         try:
             number = float(text)

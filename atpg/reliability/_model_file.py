@@ -10,16 +10,17 @@ from typing import Any
 
 from atpg import files
 from atpg.errors import Error, StrPath, excerpt, suggestion
+from atpg.limits import MAX_MODEL_BLOCKS, MAX_MODEL_BYTES, MAX_NESTING
 
 from . import _checks as check
 from ._block import Block
-from ._checks import ModelError
+from ._checks import ModelError, TooLargeError
 from ._coverage import DefectLevel, RecoveryCoverage
 from ._fault_tree import read_fault_tree
 from ._markov import Markov
 from ._network import Network
 from ._spares import Spares
-from ._structures import Consecutive, Dispersion, KOfN, Parallel, Paths, Replication, Series
+from ._structures import Consecutive, Dispersion, KOfN, Parallel, Paths, Replication, Series, Structure
 from ._unit import UNIT_KEYS, Unit
 from ._voting import NMR, TMR
 
@@ -39,11 +40,14 @@ _CLASSES = (
 )
 _STRUCTURES = {structure.kind: structure for structure in _CLASSES}
 _NAMING_KEYS = ("of", "voter", "stages", "site", "link", "paths", "nodes")
+# tomllib takes quadratic time and memory over the parts of one key.
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_DEEP_KEY = re.compile(rf"(?m)(?:^|[{{,])[ \t\[]*+(?:(?:{_KEY_PART})[ \t]*+\.[ \t]*+){{{MAX_NESTING}}}")
 
 
 def read_model(path: StrPath, *, top: str | None = None) -> Block:
     """Read a model in TOML, or a fault tree in Open-PSA XML. `top` picks another block or gate."""
-    text = files.read_text(path)
+    text = files.read_text(path, MAX_MODEL_BYTES)
     if not text.strip():
         raise ModelError("the file is empty", path)
     if text.lstrip().startswith("<"):
@@ -54,6 +58,10 @@ def read_model(path: StrPath, *, top: str | None = None) -> Block:
 class _ModelFile:
     def __init__(self, text: str, path: StrPath) -> None:
         self._text, self._path = text, path
+        self._check_size(text.count("\n[block."))
+        if deep := _DEEP_KEY.search(text):
+            cause = f"this key has over {MAX_NESTING:,} parts, which is the limit"
+            raise ModelError(cause, path, text.count("\n", 0, deep.start()) + 1)
         try:
             document = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -79,8 +87,11 @@ class _ModelFile:
             route = " -> ".join(map(excerpt, cycle if len(cycle) < 12 else [*cycle[:10], "...", cycle[-1]]))
             cause = f"block {excerpt(cycle[0])} contains itself, through the cycle {route}"
             raise ModelError(cause, self._path, self._line(cycle[0])) from None
+        size = len(order)
         for name in order:
-            self._built[name] = self._located(name, self._make, name, *specifications[name])
+            block = self._built[name] = self._located(name, self._make, name, *specifications[name])
+            size += block._copies.total() if isinstance(block, Structure) else 0
+            self._check_size(size, name)
 
         top = self._document.get("top") if top is None else top
         if top is None:
@@ -97,6 +108,11 @@ class _ModelFile:
             raise ModelError(f"top is {check.shown(top)}, but no block has that name{hint}", self._path)
         return self._built[top]
 
+    def _check_size(self, blocks: int, last: str | None = None) -> None:
+        if blocks > MAX_MODEL_BLOCKS:
+            cause = f"the model has over {MAX_MODEL_BLOCKS:,} blocks and copies, which is the limit; split it"
+            raise TooLargeError(cause, self._path, None if last is None else self._line(last))
+
     def _located(self, name: str | None, action: Callable[..., Any], *arguments: Any) -> Any:
         """Give an error the place of the block."""
         try:
@@ -104,7 +120,8 @@ class _ModelFile:
         except Error as error:
             named = name is None or error.cause.startswith(f"block {excerpt(name)}")
             cause = str(error) if named else f"block {excerpt(str(name))}: {error}"
-            raise ModelError(cause, self._path, None if name is None else self._line(name)) from None
+            kind = TooLargeError if isinstance(error, TooLargeError) else ModelError
+            raise kind(cause, self._path, None if name is None else self._line(name)) from None
 
     def _line(self, name: str) -> int | None:
         key = rf"""["']?{re.escape(name)}["']?[ \t]*"""

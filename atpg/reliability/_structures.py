@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from atpg.errors import warn
+from atpg.limits import MAX_COPIES, MAX_EQUAL_COPIES, MAX_HIERARCHY_DEPTH, MAX_MODEL_BLOCKS
 
 from . import _checks as check
 from ._block import Block, Part
 from ._checks import Floats, TooLargeError
-from ._diagram import DOWN, FLOW, UP, from_automaton
+from ._diagram import DOWN, FLOW, MAX_NODES, UP, from_automaton
 from ._system import Builder, Signal
 
 Members = Block | Iterable[Block]
 
 _MAX_LISTED_COPIES = 2000  # beyond this a k-of-n is one part, with a binomial distribution
-_MAX_COPIES = 200_000
 
 
 class Structure(Block):
@@ -31,6 +31,9 @@ class Structure(Block):
         super().__init__(name)
         self._slots: list[tuple[int, str | None]] = []
         self._copies: Counter[str] = Counter()
+        # What the block comes to at least, in its copies and in the members that it uses as they are.
+        self._copied_blocks = self._used_blocks = 0
+        self._levels_of_copies = 0
 
     def _adopt(self, key: str, blocks: Sequence[Any]) -> range:
         """Add members, and return their places."""
@@ -49,15 +52,27 @@ class Structure(Block):
     def _use(self, key: str, blocks: Sequence[Any]) -> None:
         """Add the blocks themselves as inputs."""
         self._slots += [(index, None) for index in self._adopt(key, blocks)]
+        for size, levels in map(_extent, blocks):
+            self._used_blocks = max(self._used_blocks, size)  # not their sum, as they may share members
+            self._levels_of_copies = max(self._levels_of_copies, levels)
 
     def _copy(self, key: str, block: object, count: int) -> None:
         """Add independent copies of a block as inputs."""
-        if count > _MAX_COPIES:
-            raise TooLargeError(self._about(f"{count:,} copies are too many; the limit is {_MAX_COPIES:,}"))
+        self._check_limit(count, MAX_COPIES, "copies")
         [index] = self._adopt(key, [block])
+        size, levels = _extent(block)
+        self._copied_blocks += count * size
+        self._levels_of_copies = max(self._levels_of_copies, levels + 1)
+        self._check_limit(self._copied_blocks, MAX_MODEL_BLOCKS, "blocks in its copies")
+        self._check_limit(self._levels_of_copies, MAX_HIERARCHY_DEPTH, "levels of copies")
         label = self.members[index].name or self.members[index].kind
         self._slots += [(index, f"{label}[{self._copies[label] + number + 1}]") for number in range(count)]
         self._copies[label] += count
+
+    def _check_limit(self, count: int, limit: int, what: str) -> None:
+        if count > limit:
+            shown = f"{count:,}" if count < 10**30 else "so many"
+            raise TooLargeError(self._about(f"{shown} {what} are too many; the limit is {limit:,}"))
 
     def _take(self, of: Members, count: int | None) -> int:
         """Add the inputs that `of` and `count` describe, and return how many they are."""
@@ -97,6 +112,13 @@ class Structure(Block):
         return [(self.members[index], label) for index, label in self._slots]
 
 
+def _extent(block: object) -> tuple[int, int]:
+    """Return the blocks that this comes to at least, and its levels of copies."""
+    if not isinstance(block, Structure):
+        return 1, 0
+    return 1 + block._copied_blocks + block._used_blocks, block._levels_of_copies
+
+
 class Flow(Structure):
     """A structure that something passes through.
 
@@ -126,6 +148,7 @@ class _Threshold(Flow):
         count = None if count is None else check.whole(self._about("count"), count)
         self._is_binomial = isinstance(of, Block) and of._is_coherent and (count or 0) > _MAX_LISTED_COPIES
         if count is not None and self._is_binomial:
+            self._check_limit(count, MAX_EQUAL_COPIES, "copies")
             self._adopt("of", [of])
             self._count = self.parameters["count"] = count
         else:
@@ -265,9 +288,14 @@ class Consecutive(Flow):
         name: str | None = None,
     ) -> None:
         super().__init__(name)
-        self._checked_k(k, self._take(of, count))
+        members = self._take(of, count)
+        needed = self._checked_k(k, members)
         self.parameters["type"] = check.choice(self._about("type"), type, "G", "F")
         self.parameters["circular"] = check.flag(self._about("circular"), circular)
+        # Before each member the diagram tells apart the lengths of the present run, and of a ring's first.
+        lengths = np.minimum(np.arange(members), needed)
+        nodes = lengths * (lengths + 1) // 2 if circular else lengths
+        self._check_limit(int(nodes.sum()), MAX_NODES, "nodes in its decision diagram")
 
     def _passes(self, builder: Builder, inputs: Sequence[int]) -> int:
         k: int = self.parameters["k"]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from atpg.errors import excerpt
+from atpg.limits import MAX_MODEL_BLOCKS
 from atpg.progress import ProgressCallback, no_progress
 
 from . import _bdd
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from ._block import Block, Part
 
 DEFAULT_MEGABYTES = 1024
-_MAX_BLOCKS = 300_000
 _FLOATS_AT_ONCE = 1 << 24
 
 
@@ -100,8 +100,8 @@ class Builder(Logic):
                 elif number == len(places):
                     own_path = f"{path}.{label}" if path else str(label)
                     places.append((member, own_scope, own_path, own_path + "."))
-            if len(places) > _MAX_BLOCKS:
-                raise TooLargeError(top._about(f"its copies come to over {_MAX_BLOCKS:,} blocks"))
+            if len(places) > MAX_MODEL_BLOCKS:
+                raise TooLargeError(top._about(f"its copies come to over {MAX_MODEL_BLOCKS:,} blocks"))
             return inputs[place]
 
         signals: dict[int, Signal] = {}

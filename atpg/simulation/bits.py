@@ -64,16 +64,11 @@ class Bits:
 
     @staticmethod
     def joined(parts: Sequence["Bits"], width: int) -> "Bits":
-        parts = [part for part in parts if part.count]
-        if not parts:
-            return Bits.of_rows([], width)
-        if any(part.count % 64 for part in parts[:-1]):
-            return Bits.of_rows(np.concatenate([part.rows() for part in parts]), width)
-        ones = np.concatenate([part.ones for part in parts])
-        count = sum(part.count for part in parts)
+        counts = [part.count for part in parts]
+        ones = _joined([part.ones for part in parts], counts, width)
         if all(part.unknown is None for part in parts):
-            return Bits(ones, None, count)
-        return Bits(ones, np.concatenate([part.unknown_plane() for part in parts]), count)
+            return Bits(ones, None, sum(counts))
+        return Bits.of_planes(ones, _joined([part.unknown for part in parts], counts, width), sum(counts))
 
     @property
     def width(self) -> int:
@@ -193,6 +188,20 @@ def same_rows(first: BitSource | None, second: BitSource | None) -> bool:
         and np.array_equal(ours.unknown_plane(), theirs.unknown_plane())
         for (_, ours), (_, theirs) in zip(batches(first, words), batches(second, words), strict=True)
     )
+
+
+def _joined(planes: Sequence[Words | None], counts: Sequence[int], width: int) -> Words:
+    joined, offset = np.zeros((words_for(sum(counts)), width), np.uint64), 0
+    for plane, count in zip(planes, counts, strict=True):
+        word, shift = divmod(offset, 64)
+        if plane is not None and count:
+            assert not count % 64 or not (plane[-1] >> count % 64).any(), "a spare bit is set"
+            joined[word : word + len(plane)] |= plane << shift
+            if shift:
+                following = joined[word + 1 : word + 1 + len(plane)]
+                following |= plane[: len(following)] >> (64 - shift)
+        offset += count
+    return joined
 
 
 def _unpacked(plane: Words) -> Bytes:
