@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 )
 @click.option("--partial", is_flag=True, help="Scan only enough flip-flops to break every cycle.")
 @click.option(
+    "--test-mode",
+    is_flag=True,
+    help="Add an input that bypasses derived clocks and internal resets, and keeps tri-state drivers apart.",
+)
+@click.option(
     "--patterns",
     type=click.IntRange(min=0),
     default=100,
@@ -32,7 +37,13 @@ if TYPE_CHECKING:
 )
 @json_option
 def command(
-    source: NetlistSource, output: str, chains: int, partial: bool, patterns: int, as_json: bool
+    source: NetlistSource,
+    output: str,
+    chains: int,
+    partial: bool,
+    test_mode: bool,
+    patterns: int,
+    as_json: bool,
 ) -> None:
     """Put the flip-flops on balanced scan chains, with the library's scan cells or with multiplexers.
 
@@ -48,7 +59,7 @@ def command(
     files.check_writable(output, source.files)
     netlist_writer(output)
     netlist = source.read()
-    result = insert_scan(netlist, chains=chains, partial=partial)
+    result = insert_scan(netlist, chains=chains, partial=partial, test_mode=test_mode)
     write_netlist(result.netlist, output)
     if as_json:
         timing = {"patterns": patterns, "test_cycles": result.test_cycles(patterns)}
@@ -61,6 +72,8 @@ def command(
 
 
 def _echo_chains(result: "ScanResult", patterns: int) -> None:
+    from atpg.netlist.clocks import test_mode_holds
+
     echo()
     rows = [(chain.scan_in, chain.scan_out, f"{len(chain.cells):,}") for chain in result.chains]
     echo_table([("from", "to", "flip-flops"), *rows], "<<>")
@@ -68,7 +81,11 @@ def _echo_chains(result: "ScanResult", patterns: int) -> None:
     added = [(result.scan_cells, "scan cell"), (result.multiplexers, "multiplexer")]
     means = " and ".join(plural(count, noun) for count, noun in added if count)
     echo(f"Scanned {result.scanned:,} of {plural(result.original.flip_flop_count, 'flip-flop')} with {means}")
+    if result.lock_up_latches:
+        echo(f"Lock-up latches, where a chain passes from one clock to another: {result.lock_up_latches:,}")
     echo(f"The chains shift while {result.scan_enable} is 1")
+    for name in test_mode_holds(result.netlist.held):
+        echo(f"{name} is 1 during the whole test, and must be 0 in normal use")
     if result.options["partial"]:
         echo(f"Test time: each sequence shifts for {plural(2 * result.cycles_per_pattern - 2, 'cycle')}")
     else:

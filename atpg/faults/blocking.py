@@ -1,16 +1,18 @@
-"""The faults that keep a scan chain from shifting, which the chain test shows without simulation.
+"""The faults that bear on shifting, found by tracing the chains.
 
-They are both faults of every line on a chain's data path or on the clock path of one of its cells, and the
-faults that upset a constant which these paths need: a scan enable, a reset, a clock gate's test pin.
+Both faults of every line on a chain's data path, or on the clock path of one of its cells, *stop* the chain.
+So does a fault that makes a gate of these paths constant, by way of a constant that they need. If it only
+changes what such a gate passes on, as a fault of a scan enable does, it *upsets* the chain.
 """
 
 import heapq
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from atpg.arrays import Ints, read_only
-from atpg.faults.lines import Lines, constrained_lines, fault_sites, moved
+from atpg.arrays import Ints
+from atpg.faults.lines import Lines, fault_sites
 from atpg.netlist.chains import copied_from
 from atpg.netlist.constants import Constants
 from atpg.netlist.functions import CONSTANT, Simplified
@@ -18,11 +20,17 @@ from atpg.netlist.model import Netlist
 from atpg.netlist.scan_graph import reached
 
 
-def blocking_faults(netlist: Netlist) -> Ints:
-    """Return these faults, sorted. Get them through `netlist.derived`."""
+class ShiftFaults(NamedTuple):
+    """Faults of the unconstrained netlist."""
+
+    stopping: Ints
+    upsetting: Ints
+
+
+def shift_faults(netlist: Netlist) -> ShiftFaults:
+    """The netlist must have chains. Get the result through `netlist.derived`."""
     setup = netlist.setup
-    if setup is None or not setup.chains:
-        return np.zeros(0, np.int64)
+    assert setup is not None
     origin, numbers = setup.origin, setup.origin.net_numbers
     held = {name: value for name, value in {**setup.held, **setup.shift}.items() if name not in setup.clocks}
     paths = _Paths(origin, Constants(origin, {numbers[name]: value for name, value in held.items()}))
@@ -33,9 +41,12 @@ def blocking_faults(netlist: Netlist) -> Ints:
             if cell in clockings and (pin := clockings[cell].pin) is not None:
                 paths.add(pin)
         paths.add_output(origin.outputs.index(chain.scan_out))
-    faults = np.array([*paths.path_faults(), *paths.control_faults()], np.int64)
-    faults = faults[origin.derived(fault_sites)[faults >> 1]]
-    return read_only(np.unique(moved(faults, netlist.derived(constrained_lines))))
+    controls = list(paths.control_faults())
+    stopping = np.unique(
+        [*paths.path_faults(), *paths.latch_faults(), *(f for f, stops in controls if stops)]
+    )
+    upsetting = np.setdiff1d(np.array([fault for fault, _ in controls], np.int64), stopping)
+    return ShiftFaults(stopping[origin.derived(fault_sites)[stopping >> 1]], upsetting)
 
 
 class _Paths:
@@ -66,7 +77,18 @@ class _Paths:
         lines = np.concatenate([self._lines.of_sink[self._sinks], self._lines.of_stem[nets]])
         return [2 * line + value for line in lines.tolist() for value in (0, 1)]
 
-    def control_faults(self) -> Iterator[int]:
+    def latch_faults(self) -> Iterator[int]:
+        """Yield the faults that keep a latch on a path, such as a lock-up latch, closed."""
+        layout = self._netlist.layout
+        if layout is not None and layout.owners is not None:
+            owners = np.unique(layout.owners[list(self._copies)])
+            for name, cell, _, _ in map(layout.design.instances.__getitem__, owners[owners >= 0].tolist()):
+                opens = cell.storage.clock.as_literal() if cell.storage and cell.storage.is_latch else None
+                if opens and (pin := self._netlist.net_numbers.get(f"{name}/{opens[0]}")) is not None:
+                    yield 2 * int(self._lines.of_stem[pin]) + 1 - opens[1]
+
+    def control_faults(self) -> Iterator[tuple[int, bool]]:
+        """Yield each fault of a constant that changes a path, and whether it stops the chain."""
         netlist, values, lines = self._netlist, self._constants.values, self._lines
         is_site = netlist.derived(fault_sites)
 
@@ -82,11 +104,11 @@ class _Paths:
             gates = {pin: gate for pin, gate in uses if gate in involved}
             trials = {int(lines.of_sink[pin]): {pin: gate} for pin, gate in gates.items()}
             for line, flipped in (trials | {int(lines.of_stem[net]): gates}).items():
-                if is_site[line] and self._breaks(flipped, 1 - values[net], involved):
-                    yield 2 * line + 1 - values[net]
+                if is_site[line] and (changes := list(self._changes(flipped, 1 - values[net], involved))):
+                    yield 2 * line + 1 - values[net], any(changes)
 
-    def _breaks(self, flipped: Mapping[int, int], stuck_at: int, involved: set[int]) -> bool:
-        """Whether a path changes when these pins, each given with its gate, take this value."""
+    def _changes(self, flipped: Mapping[int, int], stuck_at: int, involved: set[int]) -> Iterator[bool]:
+        """With these pins stuck, yield for each gate of a path that changes whether it is constant."""
         walk, values = self._walk, self._constants.values
         changed: dict[int, int | None] = {}
         # Flip-flops have the lowest numbers, but read the gates.
@@ -100,10 +122,9 @@ class _Paths:
             )
             if gate in self._copies:
                 if left != self._copies[gate]:
-                    return True
+                    yield left is not None and left.operand == CONSTANT
             elif left != (CONSTANT, values[gate]):
                 changed[gate] = left.bit if left and left.operand == CONSTANT else None
                 for reader in involved.intersection(walk.readers(gate, flip_flops=True)) - queued:
                     queued.add(reader)
                     heapq.heappush(pending, (reader < walk.first_gate, reader))
-        return False

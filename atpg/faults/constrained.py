@@ -1,9 +1,9 @@
-"""What held pins, ties and the chain test say of faults, before any search."""
+"""What held pins and ties say of faults, before any search."""
 
 import numpy as np
 
 from atpg.arrays import Bools, Ints
-from atpg.faults.blocking import blocking_faults
+from atpg.faults.blocking import shift_faults
 from atpg.faults.equivalence import representatives
 from atpg.faults.lines import Lines, constrained_lines, moved
 from atpg.netlist.constants import Constants
@@ -13,19 +13,23 @@ from atpg.netlist.model import Netlist
 def is_tied(netlist: Netlist, classes: Ints) -> Bools:
     """Return which classes have a line that is tied to the value at which it is stuck."""
     faults = moved(_stuck_at_own_value(netlist.unconstrained), netlist.derived(constrained_lines))
-    return _has_any(netlist, classes, faults)
+    return has_any(netlist, classes, faults)
 
 
 def is_held(netlist: Netlist, classes: Ints) -> Bools:
     """Return which classes have a line that is tied or held to the value at which it is stuck."""
-    return _has_any(netlist, classes, _stuck_at_own_value(netlist))
+    return has_any(netlist, classes, _stuck_at_own_value(netlist))
 
 
 def blocks_a_chain(netlist: Netlist, classes: Ints) -> Bools:
-    return _has_any(netlist, classes, netlist.derived(blocking_faults))
+    if not netlist.scan_chains:
+        return np.zeros(len(classes), bool)
+    faults = moved(np.concatenate(netlist.derived(shift_faults)), netlist.derived(constrained_lines))
+    return has_any(netlist, classes, faults)
 
 
-def _has_any(netlist: Netlist, classes: Ints, faults: Ints) -> Bools:
+def has_any(netlist: Netlist, classes: Ints, faults: Ints) -> Bools:
+    """Return which classes have one of these faults."""
     return np.isin(classes, netlist.derived(representatives)[faults])
 
 

@@ -1,16 +1,13 @@
 """Finds the cell behind a name: in the libraries, among Yosys's cells, or as a black box."""
 
 import dataclasses
-import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from functools import cache
 
 from atpg.errors import NetlistError, excerpt, suggestion
 from atpg.formats.yosys_cells import yosys_cell
-from atpg.netlist.cells import Cell, black_box
-
-_POWER_PIN = re.compile(r"V(DD|SS|CC|PWR|GND|PB|NB|NW|PW|BN|BP)\w*|GND\w*", re.IGNORECASE)
+from atpg.netlist.cells import Cell, black_box, is_power_pin
 
 
 class CellTypes:
@@ -39,7 +36,7 @@ class CellTypes:
         """Return the cell with all these ports. Many libraries leave out the power pins that a layout has."""
         extra = [port for port in ports if port not in cell.ports and port not in cell.places]
         for port in extra:
-            if not _POWER_PIN.fullmatch(port):
+            if not is_power_pin(port):
                 hint = suggestion(port, cell.ports) or f"; it has {', '.join(cell.ports)}"
                 raise NetlistError(f"cell {excerpt(cell.name)} has no pin {excerpt(port)}{hint}")
         return dataclasses.replace(cell, pins=(*cell.pins, *extra)) if extra else cell

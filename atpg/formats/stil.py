@@ -9,11 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from atpg.arrays import Bytes
+from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.formats.stil_syntax import Cycles, Program, Wave
 from atpg.formats.stil_writer import signal_names
 from atpg.formats.tester import Chain, Tester, check_testable, flipped
+from atpg.netlist.chains import Flush
 from atpg.netlist.model import Netlist
 from atpg.simulation.bits import Bits, X
 from atpg.simulation.patterns import Patterns, ShiftMismatch, columns_of
@@ -39,6 +40,10 @@ def parse_stil(text: str, netlist: Netlist, path: StrPath, sequential: bool) -> 
             path,
             reader.skipped[0],
         )
+    reader.end_shifts()
+    has_chain_test = reader.flush is not None and all(
+        {0, 1} <= set(bits.tolist()) for bits in reader.flush.bits
+    )
     inputs, outputs = columns_of(netlist, sequential)
     return Patterns(
         inputs,
@@ -47,7 +52,7 @@ def parse_stil(text: str, netlist: Netlist, path: StrPath, sequential: bool) -> 
         Bits.of_rows(reader.responses, len(outputs)),
         np.array(reader.lines, np.int64),
         np.array(sorted({0, *reader.starts} - {len(reader.lines)}), np.int64) if sequential else None,
-        chain_test=bool(reader.contents) and all(content.flushed == {0, 1} for content in reader.contents),
+        chain_test=has_chain_test,
         masks_unknown=True,
         shift_mismatches=tuple(reader.mismatches),
         netlist=netlist,
@@ -61,7 +66,8 @@ class _Content:
         self.chain = chain
         self.values: Bytes = np.full(len(chain.cells), X, np.uint8)
         self.shifts = 0  # since the last capture
-        self.flushed: set[int] = set()
+        #: The cycles, counted from the last capture, whose bits came out right, and those bits.
+        self.flushed: list[tuple[Ints, Bytes]] = []
 
 
 class _Reader:
@@ -76,6 +82,8 @@ class _Reader:
         self.skipped: list[int] = []
         self.mismatches: list[ShiftMismatch] = []
         self.is_open = False  # whether the last pattern has had its outputs read, but no pulse yet
+        self.flush: Flush | None = None  # the longest chain test
+        self.shifts: list[Cycles] = []  # since the last capture
 
     def wave(self, cycles: Cycles, port: str) -> Wave:
         """Return the waveform of a port in the first of the cycles."""
@@ -111,9 +119,12 @@ class _Reader:
         )
         if shifts and not is_upset:
             self.is_open = False
+            self.shifts += [cycles] * bool(pulses)
             for content in self.contents:
                 self.shift(cycles, content, pulses)
             return
+        if pulses or is_upset:
+            self.end_shifts()
         for cycle in _one_by_one(cycles):
             self.capture(cycle, pulses, is_upset)
 
@@ -136,11 +147,34 @@ class _Reader:
             cells = places[is_captured] + content.shifts
             columns = len(self.tester.outputs) + chain.cells[cells]
             self.responses[-1][columns] = expected[is_captured] ^ chain.inverted[cells]
-        content.flushed.update(shown[shown == expected].tolist())
+        if (is_right := shown == expected).any():
+            content.flushed.append((places[is_right] + content.shifts - length, shown[is_right]))
         for value in expected[shown == 1 - expected] ^ chain.inverts:
             self.mismatches.append(ShiftMismatch(chain.scan_out, int(value), cycles.line))
         content.values = passing[-length:]
         content.shifts += cycles.repeats * moves
+
+    def end_shifts(self) -> None:
+        """Keep the shifts since the last capture, if they are the longest chain test so far."""
+        counts = {content.shifts for content in self.contents}
+        if any(content.flushed for content in self.contents):
+            bits = np.full((len(self.contents), max(counts)), X, np.uint8)
+            for row, content in zip(bits, self.contents, strict=True):
+                for cycles, values in content.flushed:
+                    row[cycles[cycles >= 0]] = values[cycles >= 0]
+            if self.flush is None or (bits != X).sum() > (self.flush.bits != X).sum():
+                # Of chains that did not move together, it is not known what each held when.
+                levels = [self.steady_level(port) if len(counts) == 1 else X for port in self.tester.columns]
+                self.flush = Flush(np.array(levels, np.uint8), bits)
+        self.shifts = []
+        for content in self.contents:
+            content.shifts, content.flushed = 0, []
+
+    def steady_level(self, port: str) -> int:
+        levels = np.unique(
+            np.concatenate([self.values(cycles, port, expected=False) for cycles in self.shifts])
+        )
+        return int(levels[0]) if len(levels) == 1 else X
 
     def capture(self, cycle: Cycles, pulses: dict[str, float], is_upset: bool) -> None:
         tester = self.tester
@@ -174,7 +208,6 @@ class _Reader:
         self.is_open = not pulses
         for content in self.contents if pulses else ():
             content.values[[clock in pulses for clock in content.chain.clocks]] = _CAPTURED
-            content.shifts = 0
 
     def add_cycles(self, cycles: Cycles) -> None:
         """Take each cycle that pulses the clocks as one row."""

@@ -120,7 +120,7 @@ class _Writer:
         pulses = "".join(f" {self.names[clock]}=P;" for clock in tester.clocks)
         data = _repeated("#", len(self.chains))
         yield f'Procedures {{\n  "load_unload" {{\n    {_TIMING}'
-        yield f"    C {{ {self.resting({**tester.held, **tester.shift})} }}"
+        yield f"    C {{ {self.resting(tester.shifting_levels())} }}"
         yield f"    Shift {{ V {{ {groups['_si']}={data}; {groups['_so']}={data};{pulses} }} }}"
         yield f'  }}\n  "allclock_capture" {{\n    {_TIMING}'
         inputs, outputs = _repeated("#", len(tester.inputs)), _repeated("#", len(tester.outputs))

@@ -15,17 +15,29 @@ _LONGEST_LITERAL = 1024
 
 _HEAD = """\
 // Self-checking test. Compile it with the netlist and with models of its cells.
+// With the argument +stop, it ends at the first cycle with a mismatch.
 `timescale 1ns / 1ps
 module {module};
   localparam INPUTS = {inputs}, OUTPUTS = {outputs};
   localparam [0:INPUTS-1] CLOCKS = {clocks};
   reg [0:INPUTS-1] inputs = {resting};
+  wire [0:INPUTS-1] driven = inputs;
   wire [0:OUTPUTS-1] outputs;
   integer cycles = 0, mismatches = 0, step = 0, place;
 
   {design} dut (
 {connections}
   );
+
+  task finish;
+    if (mismatches == 0) begin
+      $display("PASS: %0d cycles", cycles);
+      $finish;
+    end else begin
+      $display("FAIL: %0d mismatches in %0d cycles", mismatches, cycles);
+      $fatal(1);
+    end
+  endtask
 
   // Sets the inputs, compares the outputs that are not X, and pulses the clocks.
   task cycle(input [0:INPUTS-1] applied, input [0:OUTPUTS-1] expected);
@@ -41,6 +53,7 @@ module {module};
               $display("mismatch in step %0d, cycle %0d: outputs[%0d] is %b, not %b",
                        step, cycles, place, outputs[place], expected[place]);
           end
+      if (mismatches && $test$plusargs("stop")) finish;
       #10 inputs = applied ^ CLOCKS;
       #25 inputs = applied;
       #25;
@@ -63,17 +76,6 @@ _SHIFT = """
       end
     end
   endtask
-"""
-_TAIL = """\
-    if (mismatches == 0) begin
-      $display("PASS: %0d cycles", cycles);
-      $finish;
-    end else begin
-      $display("FAIL: %0d mismatches in %0d cycles", mismatches, cycles);
-      $fatal(1);
-    end
-  end
-endmodule
 """
 
 
@@ -99,11 +101,11 @@ def testbench_lines(patterns: Patterns) -> Iterator[str]:
             yield f"    step = {number}; shift({_literal(load)}, {_literal(unload)});\n"
         else:
             yield f"    step = {number}; cycle({_literal(step.inputs)}, {_literal(step.outputs)});\n"
-    yield _TAIL
+    yield "    finish;\n  end\nendmodule\n"
 
 
 def _connections(tester: Tester) -> Iterator[str]:
-    wires = {bit: f"inputs[{place}]" for place, bit in enumerate(tester.inputs)}
+    wires = {bit: f"driven[{place}]" for place, bit in enumerate(tester.inputs)}
     wires |= {bit: f"outputs[{place}]" for place, bit in enumerate(tester.outputs)}
     for port, name in zip(tester.design.ports, port_identifiers(tester.design), strict=True):
         if all(bit in wires for bit in port.bits):  # but not a supply
@@ -120,7 +122,7 @@ def _shift_task(tester: Tester) -> str:
     return _SHIFT.format(
         length=tester.length,
         bits=tester.length * len(tester.chains),
-        shifting=_levels(tester, tester.held | tester.shift),
+        shifting=_levels(tester, tester.shifting_levels()),
         chains="\n".join(moves),
     )
 

@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
-from atpg.errors import PatternError, excerpt
+from atpg.errors import PatternError, excerpt, warn
 from atpg.netlist.chains import CHAIN_TEST_LOADS
 from atpg.netlist.designs import design_of
 from atpg.netlist.model import Netlist
 from atpg.simulation.bits import X, batch_words, batches
+from atpg.simulation.chain_test import chain_words, own_chain_test
+from atpg.simulation.contention import contention
 from atpg.simulation.logic import simulate
 from atpg.simulation.patterns import Patterns
 
 _CHARACTERS = np.frombuffer(b"01X", np.uint8)
-_CHAIN_TEST_WORD = np.array([0, 0, 1, 1], np.uint8)  # each cell sees both values and both transitions
 
 
 class Chain(NamedTuple):
@@ -92,6 +93,11 @@ class Tester:
         self.length = max((len(chain.cells) for chain in self.chains), default=0)
         self._column_places = [place for place, bit in enumerate(self.inputs) if bit not in plain_clocks]
 
+    def shifting_levels(self) -> dict[str, int]:
+        """Return the level of each input while the chains shift."""
+        levels = self.netlist.derived(own_chain_test).flush.inputs.tolist()
+        return dict(zip(self.columns, levels, strict=True))
+
     def steps(self, patterns: Patterns) -> Iterator[Shift | Cycle]:
         ports, outputs = len(self.columns), len(self.outputs)
         is_scan = patterns.sequence_starts is None and bool(self.chains)
@@ -102,7 +108,7 @@ class Tester:
         )
         unloads = [""] * len(self.chains)
         for number in range(CHAIN_TEST_LOADS if is_scan and patterns.chain_test else 0):
-            words = [np.resize(flipped(_CHAIN_TEST_WORD, number), len(chain.cells)) for chain in self.chains]
+            words = chain_words(self.netlist, number)
             yield Shift(f"chain test {number + 1}", list(map(as_text, words)), unloads)
             unloads = [
                 as_text(flipped(word, chain.inverts)) for word, chain in zip(words, self.chains, strict=True)
@@ -134,6 +140,11 @@ def tester_for(patterns: Patterns) -> Tester:
     if patterns.netlist is None:
         raise PatternError("these patterns know no netlist; write those that atpg.simulate returns for them")
     check_testable(patterns.netlist, sequential=patterns.sequence_starts is not None)
+    if patterns.sequence_starts is None and (found := contention(patterns.netlist, patterns.bits)):
+        warn(
+            f"in {found[0]:,} of the patterns tri-state drivers fight, as on net {excerpt(found[1])}; "
+            "`atpg scan --test-mode` adds logic that prevents it"
+        )
     return patterns.netlist.derived(Tester)
 
 

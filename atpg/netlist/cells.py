@@ -18,6 +18,7 @@ ANY_VALUE = " unknown"
 CLOCKED = " clocked"  # whether the clock gets through its gates in this cycle
 
 _SCAN_INPUT_NAME = re.compile(r"S(I|IN|D|CD|DI|CAN_?IN)|T[ID]", re.IGNORECASE)
+_POWER_PIN = re.compile(r"V(DD|SS|CC|PWR|GND|PB|NB|NW|PW|BN|BP)\w*|GND\w*", re.IGNORECASE)
 
 
 class Origin(Enum):
@@ -170,14 +171,19 @@ def _register_cell(
     )
 
 
+def is_power_pin(name: str) -> bool:
+    return _POWER_PIN.fullmatch(name) is not None
+
+
 def black_box(name: str, ports: Mapping[str, tuple[str, ...]], outputs: frozenset[str]) -> Cell:
     """Return a cell whose outputs are unknown. `ports` gives the pins of each port."""
     pins = tuple(pin for port in ports.values() for pin in port)
+    signals = [pin for pin in pins if not is_power_pin(pin)]
     return Cell(
         name=name,
         origin=Origin.BLACK_BOX,
         pins=pins,
-        inputs=tuple(pin for pin in pins if pin not in outputs),
-        outputs={pin: Function.literal(ANY_VALUE) for pin in pins if pin in outputs},
+        inputs=tuple(pin for pin in signals if pin not in outputs),
+        outputs={pin: Function.literal(ANY_VALUE) for pin in signals if pin in outputs},
         buses={port: bits for port, bits in ports.items() if bits != (port,)},
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from atpg.arrays import Bytes
 from atpg.netlist.constants import Constants
 from atpg.netlist.functions import CONSTANT
 from atpg.netlist.model import Netlist
@@ -24,6 +25,16 @@ class ScanChain:
     inverted: tuple[bool, ...]
     #: Whether a bit leaves the chain as its complement.
     inverts: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Flush:
+    """A chain test, as a tester applies it."""
+
+    #: The level of each input while the chains shift, or X where it changes.
+    inputs: Bytes
+    #: For each chain and cycle, the bit that is shifted in, or X unless it is compared as it comes out.
+    bits: Bytes
 
 
 def scan_cycles(chains: Sequence[ScanChain], patterns: int, chain_test: bool = True) -> int:

@@ -14,6 +14,9 @@ from atpg.netlist.cells import STATE
 from atpg.netlist.design import ONE, ZERO, Design, Instance, sources_first
 from atpg.netlist.functions import Function
 
+#: The input that `scan --test-mode` adds. Its name says that tests hold it at 1.
+TEST_MODE = "scan_test_mode"
+
 _CLOCK_NAME = re.compile(r"cl(oc)?k(?!.?(en|sel|cnt|div|gat))|(?<![a-z])t?ck(?![a-z])", re.IGNORECASE)
 
 
@@ -30,6 +33,10 @@ class Pulse(NamedTuple):
     gatings: tuple[Gating, ...] = ()
 
 
+def test_mode_holds(inputs: Iterable[str]) -> dict[str, int]:
+    return {name: 1 for name in inputs if name.rstrip("_") == TEST_MODE}
+
+
 class Clocks:
     def __init__(self, design: Design, held: Mapping[str, int], named: Iterable[str]) -> None:
         """`held` and `named` are what the user said of input nets: their values, and which are clocks."""
@@ -41,7 +48,7 @@ class Clocks:
         self._cone = sources_first(
             (net for store in self._stores.values() for net in _nets(store, _clock(store))), self._sources
         )
-        self._constants = {ZERO: 0, ONE: 1, **held}
+        self._constants = {ZERO: 0, ONE: 1, **test_mode_holds(self._ports), **held}
         self._drivers: dict[str, tuple[int, Function]] = {}
         for net in self._cone:
             self._fold(net)

@@ -105,7 +105,7 @@ class Constants:
         goals = [goal for goal in goals if goal[0] not in self.values]
         spared = set(spared)
         ways: dict[int, list[dict[int, int] | None]] = {}  # for each value of a net, the inputs that give it
-        for net in sources_first((net for net, _ in goals), self._open_sources):
+        for net in sources_first((net for net, _ in goals), self.open_sources):
             if net in self.values:
                 ways[net] = [{} if value == self.values[net] else None for value in (0, 1)]
             elif net < self.walk.ports and net not in spared:
@@ -117,7 +117,7 @@ class Constants:
             if way and net not in self.values and _merged([way, self.inputs]) is not None:
                 self.hold(way)
 
-    def _open_sources(self, net: int) -> Sequence[int]:
+    def open_sources(self, net: int) -> Sequence[int]:
         return () if net in self.values else self.walk.sources(net)
 
     def _cheapest(

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from atpg.errors import OptionError, excerpt, suggestion, warn
 from atpg.netlist.chains import ScanChain, trace_chains
+from atpg.netlist.clocks import test_mode_holds
 from atpg.netlist.constants import Constants, Walk
 from atpg.netlist.gates import Kind
 from atpg.netlist.model import Netlist
@@ -31,14 +32,23 @@ def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
     if layout is None and constraints == Constraints() and not _named_scan_enables(origin):
         return origin
     clocks = layout.clocks if layout else {}
+    if layout is not None and (modes := test_mode_holds(origin.inputs)):
+        if freed := [name for name in modes if constraints.held.get(name, 1) is None]:
+            raise OptionError(
+                f"{excerpt(freed[0])} selects the clocks, so it cannot be freed; hold it at 0 or 1"
+            )
+        constraints = dataclasses.replace(constraints, held={**modes, **constraints.held})
     held = held_for_test(origin, constraints).inputs
     shift, chains, while_shifting = _scan_mode(origin, constraints, held)
     if chains:
-        held = while_shifting
-        held |= {net: 1 - value for net, value in shift.items() if origin.nets[net] not in constraints.held}
-        held = {
-            net: value for net, value in held.items() if constraints.held.get(origin.nets[net], 0) is not None
+        held = while_shifting | {
+            net: held[net] if constraints.held.get(origin.nets[net]) is not None else 1 - value
+            for net, value in shift.items()
         }
+    # An input that the user has freed still has its level while the chains shift.
+    for net in _freed(origin, constraints):
+        if held.pop(net, None) is not None and chains:
+            shift[net] = while_shifting[net]
     if masked := [chain.scan_out for chain in chains if chain.scan_out in constraints.masked]:
         raise OptionError(f"{excerpt(masked[0])} is the output of a scan chain, so it cannot be masked")
     scanned = {cell for chain in chains for cell in chain.cells}
@@ -56,7 +66,14 @@ def constrain(origin: Netlist, constraints: Constraints) -> Netlist:
         unscanned = list(origin.flip_flops)
     if not (chains or unscanned or held or constraints.masked or _has_unknowns(origin)):
         return origin
-    netlist = _constrained(origin, constraints, {**held, **clocks}, unscanned)
+    unsteady = [net for net in _self_resetting(origin, held) if origin.nets[net] in scanned]
+    if unsteady:
+        warn(
+            f"{_some([origin.nets[net] for net in unsteady], 'flip-flop')} reset by other flip-flops during "
+            "capture, so what is captured there is unknown; --hold can select a test mode",
+            layout.design.path if layout else None,
+        )
+    netlist = _constrained(origin, constraints, {**held, **clocks}, unscanned, unsteady)
     assert netlist.setup is not None
     setup = dataclasses.replace(
         netlist.setup,
@@ -86,8 +103,8 @@ def held_for_test(origin: Netlist, constraints: Constraints) -> Constants:
     """Return the constants that follow from the user's holds, and from keeping asynchronous pins off."""
     constants = Constants(origin, _user_holds(origin, constraints))
     if origin.layout is not None:
-        goals = (goal for releases in origin.layout.releases.values() for goal in releases)
-        constants.justify(goals, _spared(origin, constraints))
+        goals = [goal for releases in origin.layout.releases.values() for goal in releases]
+        _justify(constants, goals, origin, constraints)
     return constants
 
 
@@ -109,12 +126,16 @@ def port_bits(name: str, bits: Sequence[str], side: str) -> list[str]:
 
 
 def _constrained(
-    origin: Netlist, constraints: Constraints, held: Mapping[int, int], unscanned: Sequence[str]
+    origin: Netlist,
+    constraints: Constraints,
+    held: Mapping[int, int],
+    unscanned: Sequence[str],
+    unsteady: Iterable[int] = (),
 ) -> Netlist:
     masked = [
         len(origin.fanin) + column for column, name in enumerate(origin.outputs) if name in constraints.masked
     ]
-    racing = [int(origin.fanin_start[net]) for net in _racing(origin)]
+    racing = [int(origin.fanin_start[net]) for net in {*_racing(origin), *unsteady}]
     held = dict(sorted(held.items()))
     sources = {origin.derived(column_numbers)[name]: Kind.UNKNOWN for name in unscanned}
     netlist, nets, sinks = rewire(origin, held=held, sources=sources, cut_sinks=[*masked, *racing])
@@ -143,6 +164,21 @@ def _racing(origin: Netlist) -> Iterator[int]:
             data = walk.operands(net)[0]
             if data in with_clock or (clocking.is_late and data in with_early):
                 yield net
+
+
+def _self_resetting(origin: Netlist, held: Mapping[int, int]) -> list[int]:
+    """Return the flip-flops whose clear or preset can come on as other flip-flops capture."""
+    if origin.layout is None or not origin.layout.releases:
+        return []
+    constants = Constants(origin, held)
+    walk, values = constants.walk, constants.values
+    loose = {net for goals in origin.layout.releases.values() for net, _ in goals if net not in values}
+    cone = reached(loose, constants.open_sources)
+    moving = [net for net in cone if walk.ports <= net < walk.first_gate]
+    changing = reached(moving, lambda net: [n for n in walk.readers(net) if n in cone and n not in values])
+    return [
+        state for state, goals in origin.layout.releases.items() if any(net in changing for net, _ in goals)
+    ]
 
 
 def _scan_mode(
@@ -187,7 +223,7 @@ def _shifting(
     if origin.layout is not None:
         gates = {clocking.passes for clocking in origin.layout.clockings.values()}
         goals = [(gate, 1) for gate in sorted(gate for gate in gates if gate is not None)]
-        constants.justify(goals, _spared(origin, constraints))
+        _justify(constants, goals, origin, constraints)
     return constants
 
 
@@ -203,10 +239,18 @@ def _user_holds(origin: Netlist, constraints: Constraints) -> dict[int, int]:
     }
 
 
-def _spared(origin: Netlist, constraints: Constraints) -> list[int]:
-    """Return the inputs that nothing may hold on its own account."""
-    free = [origin.derived(column_numbers)[name] for name, value in constraints.held.items() if value is None]
-    return [*free, *(origin.layout.clocks if origin.layout else ())]
+def _freed(origin: Netlist, constraints: Constraints) -> list[int]:
+    return [origin.derived(column_numbers)[name] for name, value in constraints.held.items() if value is None]
+
+
+def _justify(
+    constants: Constants, goals: list[tuple[int, int]], origin: Netlist, constraints: Constraints
+) -> None:
+    """Hold inputs for these goals: never a clock, and one that the user has freed only as a last resort."""
+    clocks = list(origin.layout.clocks) if origin.layout else []
+    constants.justify(goals, clocks + (freed := _freed(origin, constraints)))
+    if freed:
+        constants.justify(goals, clocks)
 
 
 def _has_unknowns(origin: Netlist) -> bool:

@@ -125,7 +125,11 @@ class _Lowering:
 
     def check_drivers(self, net: str, drivers: Sequence[tuple[int, str]]) -> None:
         instances = [self.design.instances[number] for number, _ in drivers]
-        is_bus = all(pin in one.cell.enables for one, (_, pin) in zip(instances, drivers, strict=True))
+        # The pin of a black box may well be tri-state.
+        is_bus = all(
+            pin in one.cell.enables or (one.cell.origin is Origin.BLACK_BOX and len(drivers) > 1)
+            for one, (_, pin) in zip(instances, drivers, strict=True)
+        )
         if net in self.nets or net in TIES or (len(drivers) > 1 and not is_bus):
             first = f"by {excerpt(instances[0].name)}" if len(drivers) > 1 else "as an input"
             what = f"a net that is tied to {_TIE_NAMES[net]}" if net in TIES else f"net {excerpt(net)}"
@@ -210,9 +214,9 @@ class _Lowering:
             if (net := nets[cell.places[pin]]) is None:
                 continue
             values.pop(ANY_VALUE, None)  # no two outputs share an unknown value
-            if pin in cell.enables:
+            if net in self.bus_drivers:
                 data = self.add(f"{name}/{pin}", Kind.BUF, (), number)
-                enable = self.compute(f"{name}/{pin} drives", cell.enables[pin], values)
+                enable = self.compute(f"{name}/{pin} drives", cell.enables.get(pin, function), values)
                 self.bus_drivers[net].append((enable, self.define(data, function, values, line)))
             else:
                 self.define(self.nets[net], function, values, line)

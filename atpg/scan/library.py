@@ -1,4 +1,4 @@
-"""Finds the library's cells for scan: a scan flip-flop that can stand in for another, and a multiplexer."""
+"""Finds the library's cells for scan: a scan flip-flop to stand in for another, a multiplexer, a latch."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
@@ -25,6 +25,13 @@ class Multiplexer(NamedTuple):
     inverter: Cell | None  # to follow a multiplexer that inverts
 
 
+class Latch(NamedTuple):
+    cell: Cell
+    data: str
+    clock: str
+    output: str
+
+
 def replacement_for(cell: Cell, library: Mapping[str, Cell]) -> Replacement | None:
     """Return the smallest scan cell that acts like this flip-flop while its scan enable is off."""
     found = (_replacement(cell, candidate) for candidate in _usable(library.values()) if candidate.scan)
@@ -46,6 +53,16 @@ def inverter_of(library: Mapping[str, Cell]) -> Cell | None:
     return next(
         (cell for cell in _gates(library) if len(cell.inputs) == 1 and _function(cell).kind is Kind.NOT), None
     )
+
+
+def latch_of(library: Mapping[str, Cell], opens_at: int) -> Latch | None:
+    """Return the smallest plain latch that passes its data while its clock has this level."""
+    for cell in _usable(library.values()):
+        if (storage := cell.storage) and storage.is_latch and len(cell.inputs) == 2:
+            clock, output = storage.clock.as_literal(), next(state_pins(cell), None)
+            if clock and clock[1] == opens_at and output and storage.data.kind is Kind.BUF:
+                return Latch(cell, storage.data.operands[0], clock[0], output)
+    return None
 
 
 def state_pins(cell: Cell) -> Iterator[str]:

@@ -1,17 +1,25 @@
-"""Edits a design so that its flip-flops shift. With the scan enable at 0 it does what it did before."""
+"""Edits a design so that a new input, the enable, switches it. With the enable at 0 it acts as before."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 from atpg.errors import warn
 from atpg.netlist.assembly import unused_name
-from atpg.netlist.cells import STATE, Cell, gate_cell
+from atpg.netlist.cells import STATE, Cell, Origin, gate_cell, is_power_pin, register_cell
 from atpg.netlist.clocks import Gating
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, Port
 from atpg.netlist.functions import Function
 from atpg.netlist.gates import Kind
-from atpg.scan.library import inverter_of, multiplexer_of, replacement_for, state_pins
+from atpg.scan.library import (
+    Latch,
+    Multiplexer,
+    inverter_of,
+    latch_of,
+    multiplexer_of,
+    replacement_for,
+    state_pins,
+)
 
 
 def can_shift(cell: Cell) -> bool:
@@ -29,9 +37,14 @@ class Stitcher:
         )
         self._replacement = cache(lambda cell: replacement_for(cell, design.library))
         self._multiplexer = cache(lambda: multiplexer_of(design.library))
-        self._disable: str | None = None
+        self._latch = cache(lambda opens_at: latch_of(design.library, opens_at))
+        self._with_pins = cache(
+            lambda cell, more: dataclasses.replace(cell, pins=cell.pins + more) if more else cell
+        )
+        self._inverses: dict[str, str] = {}
+        self._choices: dict[tuple[str, str, str], str] = {}
         self.enable = self.add_input(enable_name)
-        self.scan_cells = self.multiplexers = 0
+        self.scan_cells = self.multiplexers = self.lock_ups = 0
 
     def design(self) -> Design:
         if self.multiplexers and self._design.library and self._multiplexer() is None:
@@ -53,12 +66,45 @@ class Stitcher:
         scan = instance.cell.scan
         # A scan cell whose enable is in use has a multiplexer that is part of the design.
         if scan and instance.net(scan.enable) in (None, FLOATING, TIES[1 - scan.shifts_at]):
-            self._connect(number, {scan.scan_in: source, scan.enable: self._enable_at(scan.shifts_at)})
+            self._connect(
+                number, {scan.scan_in: source, scan.enable: self._enable_at(scan.shifts_at, instance)}
+            )
             self.scan_cells += 1
         elif data_pin := _data_pin(instance.cell):
-            self._switch(number, data_pin[0], source)
-            self._force(number, data_pin[1])
+            self.switch(number, data_pin[0], source)
+            self.force(number, data_pin[1])
         return self._state_net(number)
+
+    def lock_up(self, number: int, source: str) -> str:
+        """Return a net that follows a flip-flop's output, but holds still during its clock pulse."""
+        instance = self._instances[number]
+        assert instance.cell.storage is not None
+        if (edge := instance.cell.storage.clock.as_literal()) is None:
+            return source
+        clock, idle = instance.net(edge[0]) or FLOATING, 1 - edge[1]
+        latch = self._latch(idle)
+        if latch is None and inverter_of(self._design.library) and (latch := self._latch(1 - idle)):
+            clock = self._inverse(clock, instance)
+        if latch is None and self._design.library:
+            warn("the library has no plain latch; lock-up latches are written as `always`, to be synthesised")
+        cell, data, enable, output = latch or Latch(register_cell(idle, is_latch=True), "D", "C", "Q")
+        self.lock_ups += 1
+        return self._add(cell, f"{instance.name}_lock_up", {data: source, enable: clock}, instance, output)
+
+    def prioritize(self, drivers: Sequence[tuple[int, str]]) -> None:
+        """While the enable is on, turn off each of these tri-state outputs if an earlier one drives."""
+        enables = [self._instances[number].cell.enables.get(pin) for number, pin in drivers]
+        literals = [enable.as_literal() if enable else None for enable in enables]
+        taken = ZERO
+        for place, ((number, _), literal) in enumerate(zip(drivers, literals, strict=True)):
+            if literal is not None:
+                instance, (pin, level) = self._instances[number], literal
+                usual = instance.net(pin) or FLOATING
+                if taken != ZERO:
+                    self._connect(number, {pin: self._choose(taken, usual, TIES[1 - level], instance)})
+                if any(literals[place + 1 :]):
+                    at_0, at_1 = (taken, self.enable) if level else (self.enable, taken)
+                    taken = self._choose(usual, at_0, at_1, instance)
 
     def open_gate(self, gating: Gating) -> None:
         """Make a clock gate pass the clock while the chains shift."""
@@ -67,7 +113,7 @@ class Stitcher:
             passes = passes.substituted({STATE: instance.cell.storage.data})
         # A test pin that is tied off or left open only needs connecting.
         ways = passes.implicants()
-        self._force(
+        self.force(
             gating.instance,
             min(ways, key=lambda way: sum(instance.net(pin) not in (None, *TIES) for pin in way)),
         )
@@ -84,8 +130,7 @@ class Stitcher:
         cell, pins, ties = replacement
         nets = {pins.get(pin, pin): net for pin, net in zip(old.cell.pins, old.nets, strict=True)}
         nets |= {pin: TIES[value] for pin, value in ties.items()}
-        if power := [pin for pin in nets if pin not in cell.places]:
-            cell = dataclasses.replace(cell, pins=(*cell.pins, *power))
+        cell = self._with_pins(cell, tuple(pin for pin in nets if pin not in cell.places))
         self._instances[number] = old._replace(cell=cell, nets=tuple(map(nets.get, cell.pins)))
 
     def _state_net(self, number: int) -> str:
@@ -95,49 +140,52 @@ class Stitcher:
             self._connect(number, {pins[0]: (net := self._fresh(f"{instance.name}_scan_out"))})
         return net
 
-    def _force(self, number: int, values: Mapping[str, int]) -> None:
+    def force(self, number: int, values: Mapping[str, int]) -> None:
         for pin, value in values.items():
             if self._instances[number].net(pin) in (None, FLOATING, TIES[1 - value]):
-                self._connect(number, {pin: self._enable_at(value)})
+                self._connect(number, {pin: self._enable_at(value, self._instances[number])})
             elif self._instances[number].net(pin) != TIES[value]:
-                self._switch(number, pin, (ZERO, ONE)[value])
+                self.switch(number, pin, (ZERO, ONE)[value])
 
-    def _switch(self, number: int, pin: str, shifted: str) -> None:
+    def switch(self, number: int, pin: str, shifted: str) -> None:
         """Put a multiplexer in front of a pin."""
         instance = self._instances[number]
-        name, usual = f"{instance.name}_scan", instance.net(pin) or FLOATING
-        self.multiplexers += 1
-        if (found := self._multiplexer()) is None:
-            net = self._add(
-                gate_cell(Kind.MUX, 3), name, {"I1": self.enable, "I2": usual, "I3": shifted}, instance
-            )
-        else:
-            net = self._add(
-                found.cell,
-                name,
-                {found.select: self.enable, found.at_0: usual, found.at_1: shifted},
-                instance,
-            )
+        self._connect(
+            number, {pin: self._choose(self.enable, instance.net(pin) or FLOATING, shifted, instance)}
+        )
+
+    def _choose(self, select: str, at_0: str, at_1: str, beside: Instance) -> str:
+        if (select, at_0, at_1) not in self._choices:
+            self.multiplexers += 1
+            found = self._multiplexer() or Multiplexer(gate_cell(Kind.MUX, 3), "I1", "I2", "I3", None)
+            inputs = {found.select: select, found.at_0: at_0, found.at_1: at_1}
+            net = self._add(found.cell, name := f"{beside.name}_scan", inputs, beside)
             if found.inverter is not None:
-                net = self._add(found.inverter, f"{name}_inverse", {found.inverter.inputs[0]: net}, instance)
-        self._connect(number, {pin: net})
+                net = self._add(found.inverter, f"{name}_inverse", {found.inverter.inputs[0]: net}, beside)
+            self._choices[select, at_0, at_1] = net
+        return self._choices[select, at_0, at_1]
 
-    def _enable_at(self, value: int) -> str:
-        """Return the net that has this value while the chains shift."""
-        if not value and self._disable is None:
+    def _enable_at(self, value: int, beside: Instance) -> str:
+        """Return the net that has this value while the enable is on."""
+        return self.enable if value else self._inverse(self.enable, beside)
+
+    def _inverse(self, net: str, beside: Instance) -> str:
+        if net not in self._inverses:
             cell = inverter_of(self._design.library) or gate_cell(Kind.NOT, 1)
-            self._disable = self._add(
-                cell, f"{self.enable}_inverse", {cell.inputs[0]: self.enable}, self._instances[0]
-            )
-        return self.enable if value else self._disable or ""
+            self._inverses[net] = self._add(cell, f"{net}_inverse", {cell.inputs[0]: net}, beside)
+        return self._inverses[net]
 
-    def _add(self, cell: Cell, name: str, inputs: Mapping[str, str], beside: Instance) -> str:
-        """Add a gate, with the supplies of the instance beside it, and return its output."""
-        output = self._fresh(f"{name}_net")
-        nets = {**dict.fromkeys(cell.outputs, output), **inputs}
-        connected = tuple(nets.get(pin) or beside.net(pin) for pin in cell.pins)
+    def _add(
+        self, cell: Cell, name: str, inputs: Mapping[str, str], beside: Instance, output: str | None = None
+    ) -> str:
+        """Add a cell, with the supplies of the instance beside it, and return the net of its output."""
+        net = self._fresh(f"{name}_net")
+        nets = {**dict.fromkeys(cell.outputs), output or next(iter(cell.outputs)): net, **inputs}
+        supplies = [pin for pin in beside.cell.pins if is_power_pin(pin) and pin not in cell.places]
+        cell = self._with_pins(cell, tuple(supplies) if cell.origin is Origin.LIBRARY else ())
+        connected = tuple(nets[pin] if pin in nets else beside.net(pin) for pin in cell.pins)
         self._instances.append(Instance(self._fresh(name), cell, connected))
-        return output
+        return net
 
     def _connect(self, number: int, nets: Mapping[str, str]) -> None:
         instance = self._instances[number]

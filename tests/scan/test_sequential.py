@@ -10,7 +10,7 @@ import atpg
 from atpg import circuits
 from atpg.scan.cycles import cycle_breakers, longest_path
 from atpg.scan.insertion import insert_scan
-from support.designs import icarus, random_design, read_design, saved, with_fault, write_models
+from support.designs import escaping_faults, random_design, read_design, saved, write_models
 from support.outside import benchmark
 from support.random_circuits import random_circuit
 
@@ -124,13 +124,9 @@ def test_partial_scan_sequences_hold_in_icarus(tmp_path, seed):
         result.patterns.write(tmp_path / f"p.{suffix}")
         graded = atpg.grade(scanned, atpg.read_patterns(tmp_path / f"p.{suffix}", scanned))
         assert (graded.collapsed.detected, graded.wrong_values) == (result.collapsed.detected, 0)
-    atpg.write_netlist(scanned, tmp_path / "scanned.v")
-    result.patterns.write(tmp_path / "test.v")
     write_models(tmp_path, "small.lib")
-    assert icarus(tmp_path, "test.v", "scanned.v", "models.v")
-    for fault in random.Random(seed).sample(list(result.faults("detected")), 8):
-        saved(tmp_path, "faulty.v", with_fault((tmp_path / "scanned.v").read_text(), fault))
-        assert not icarus(tmp_path, "test.v", "faulty.v", "models.v"), fault
+    sample = random.Random(seed).sample(list(result.faults("detected")), 8)
+    assert escaping_faults(tmp_path, result, sample, "models.v") == []
 
 
 def test_partial_scan_of_s5378_is_confirmed_cycle_by_cycle(run, tmp_path):

@@ -10,13 +10,13 @@ import atpg
 from atpg.scan.insertion import insert_scan
 from support.cells import LIBERTY
 from support.designs import (
+    escaping_faults,
     icarus,
     mapped,
     outside,
     random_design,
     read_design,
     saved,
-    with_fault,
     write_models,
     yosys,
 )
@@ -24,19 +24,12 @@ from support.random_circuits import random_circuit
 
 
 def check_in_icarus(folder, result, liberty, faults):
-    atpg.write_netlist(result.netlist, folder / "scanned.v")
-    result.patterns.write(folder / "test.v")
-    write_models(folder, liberty)
-    assert icarus(folder, "test.v", "scanned.v", "models.v")
-    # The faulty runs end at the first mismatch.
-    text = (folder / "test.v").read_text()
-    saved(folder, "test.v", text.replace("#25;", '#25 if (mismatches) begin $display("FAIL"); $finish; end'))
-    for fault in faults:
-        saved(folder, "faulty.v", with_fault((folder / "scanned.v").read_text(), fault))
-        assert not icarus(folder, "test.v", "faulty.v", "models.v"), fault
+    # Registers start known, because an X that reaches an output would fail the test with any fault.
+    write_models(folder, liberty, start=0)
+    assert escaping_faults(folder, result, faults, "models.v") == []
 
 
-@pytest.mark.parametrize(("name", "faults"), [("c880", 20), ("i2c", 6)])
+@pytest.mark.parametrize(("name", "faults"), [("c880", 20), ("i2c", 20)])
 def test_public_netlist_passes_in_icarus_and_fails_with_detected_faults(tmp_path, name, faults):
     path, liberty = mapped(name)
     netlist = atpg.read_netlist(path, liberty=liberty)
@@ -136,7 +129,7 @@ def test_chain_faults_need_the_chain_test(tmp_path):
     without = atpg.grade(netlist, result.patterns.inputs, prove=True)
     for fault in ("f1/SI/0", "f2/CK/1", "f0/SE/0", "si/1", "CK/0"):
         assert (result.status(fault), without.status(fault)) == ("detected", "undetected")
-    assert result.status("lockup/GN/0") == "untestable"
+    assert (result.status("lockup/GN/0"), result.status("lockup/GN/1")) == ("untestable", "detected")
 
 
 def test_scan_enable_of_a_cell_that_captures_what_it_shifts_is_redundant(tmp_path):

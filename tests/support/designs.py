@@ -1,10 +1,16 @@
 """Designs of library cells for the tests, and the outside programs that check them."""
 
+import dataclasses
 import random
 import re
 import subprocess
 
 import atpg
+from atpg.formats.testbench import testbench_lines as lines_of_testbench
+from atpg.formats.verilog_writer import _Writer
+from atpg.netlist.cells import black_box
+from atpg.netlist.design import Instance
+from atpg.netlist.designs import design_of
 from support.cells import LIBERTY
 from support.outside import benchmark, program
 
@@ -63,9 +69,12 @@ def yosys(folder, script):
     return outside("yosys", "-q", "-p", script, folder=folder)
 
 
-def write_models(folder, liberty):
-    """Let Yosys write simulation models of a library's cells."""
+def write_models(folder, liberty, start=None):
+    """Let Yosys write simulation models of a library's cells. With `start`, no register starts unknown."""
     yosys(folder, f"read_liberty -ignore_miss_func {liberty}; write_verilog -noattr models.v")
+    if start is not None:
+        text = (folder / "models.v").read_text()
+        saved(folder, "models.v", re.sub(r"(?m)^( *reg \S+ ?);", rf"\1 = {start};", text))
 
 
 def icarus(folder, *sources):
@@ -76,20 +85,73 @@ def icarus(folder, *sources):
     return "PASS" in printed
 
 
-def with_fault(verilog, fault):
-    """Return the text that our writer made, with a pin or port stuck."""
-    site, value = fault.rsplit("/", 1)
-    instance, _, pin = site.rpartition("/")
-    if not instance:
-        if re.search(rf"input (\[.*\] )?{re.escape(site.partition('[')[0])};", verilog):
-            return re.sub(
-                rf"(?<=[(= ]){re.escape(site)}(?=\)|;\n(?!  (in|out|wire)))", f"1'b{value}", verilog
-            )
-        return verilog.replace("endmodule", f"initial force {site} = 1'b{value};\nendmodule")
-    found = re.search(rf" \\?{re.escape(instance)} +\(.*?\.{pin}\((?P<net>[^)]*)\)", verilog)
-    before, after = verilog[: found.start("net")], verilog[found.end("net") :]
-    if pin in ("Q", "QN", "Q_N", "X", "Y", "Z", "ZN", "CO", "GCK", "L_HI") or (
-        pin == "S" and "HA_X1" in before[-200:].rpartition("\n")[2]
-    ):
-        return before + after.replace("endmodule", f"assign {found['net']} = 1'b{value};\nendmodule")
-    return f"{before}1'b{value}{after}"
+def escaping_faults(folder, result, faults, *models):
+    """Return which of these faults of pins and ports pass the result's testbench, as the good chip must.
+
+    Icarus compiles once: a multiplexer at each site takes the fault's number from the command line.
+    """
+    design, faults = result.netlist.derived(design_of), list(faults)
+    sites = {}
+    for number, fault in enumerate(faults, 1):
+        site, value = fault.rsplit("/", 1)
+        sites.setdefault(site.strip('"'), {})[number] = value
+    cuts = []
+
+    def cut(site, net, drives):
+        """Return the net that takes the place of `net` at a pin or port, which drives it or reads it."""
+        if site not in sites:
+            return net
+        own = f"own{len(cuts)}"
+        stuck = "".join(f"fault == {number} ? 1'b{value} : " for number, value in sites.pop(site).items())
+        cuts.append((stuck, *((net, own) if drives else (own, net))))
+        return own
+
+    inner = {net: cut(bit, net, False) for bit, net in design.inputs.items()}
+    instances = []
+    for name, cell, nets, _ in design.instances:
+        pins = zip(cell.pins, (inner.get(net, net) for net in nets), strict=True)
+        instances.append(
+            Instance(name, cell, tuple(cut(f"{name}/{p}", n, p in cell.outputs) for p, n in pins))
+        )
+    ports = []
+    for port in design.ports:
+        nets = [
+            inner.get(net, net) if bit in design.outputs else net
+            for bit, net in zip(port.bits, port.nets, strict=True)
+        ]
+        ports.append(port._replace(nets=tuple(nets)))
+    # A port that is stuck is only so for the tester, so the testbench takes that fault.
+    testbench = "".join(lines_of_testbench(result.patterns))
+    forced = "".join(
+        f"if (dut.fault == {number}) force seen[{place}] = 1'b{value};\n"
+        for place, bit in enumerate(design.outputs)
+        for number, value in sites.pop(bit, {}).items()
+    )
+    assert not sites
+    head, body = testbench.split("  task finish;")
+    body = re.sub(r"\boutputs\b", "seen", body).replace("#100;", f"#100;\n{forced}")
+    saved(
+        folder,
+        "test.v",
+        f"{head}wire [0:OUTPUTS-1] seen; buf copy[0:OUTPUTS-1] (seen, outputs);task finish;{body}",
+    )
+    stuck_cell = black_box("cut", {"Y": ("Y",), "A": ("A",)}, frozenset("Y"))
+    instances += [Instance(f"cut{place}", stuck_cell, nets) for place, (_, *nets) in enumerate(cuts)]
+    text = "".join(_Writer(dataclasses.replace(design, instances=instances, ports=ports)).lines())
+    text = re.sub(
+        r"cut cut(\d+) \(\.Y\((.*)\), \.A\((.*)\)\);",
+        lambda m: f"assign {m[2]} = {cuts[int(m[1])][0]}{m[3]};",
+        text,
+    )
+    chosen = 'integer fault = 0; initial if ($value$plusargs("fault=%d", fault));'
+    saved(folder, "faulty.v", text.replace("\n);\n", f"\n);\n{chosen}\n", 1))
+    outside("iverilog", "-o", "simulation", "test.v", "faulty.v", *models, folder=folder)
+
+    def passes(number):
+        printed = outside("vvp", "-n", "simulation", "+stop", f"+fault={number}", folder=folder, check=False)
+        assert ("PASS" in printed) != ("FAIL" in printed), printed
+        assert number or "PASS" in printed, printed
+        return "PASS" in printed
+
+    passes(0)
+    return [fault for number, fault in enumerate(faults, 1) if passes(number)]
