@@ -16,7 +16,7 @@ from atpg.generation.job import Job
 from atpg.generation.verdicts import final_result
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
-from atpg.simulation.bits import Bits, whole
+from atpg.simulation.bits import Bits, BitSource, selected
 from atpg.simulation.coverage import UNDETECTED
 from atpg.simulation.patterns import PatternsLike, as_patterns
 from atpg.simulation.responses import SimulatedBits, check_responses
@@ -54,7 +54,7 @@ def compact(
     fault_list = as_fault_list(netlist, faults)
     classes = fault_list.classes[0]
     with Job(netlist, threads=threads, progress=progress) as job:
-        simulator, bits = job.simulator, whole(given.bits)
+        simulator, bits = job.simulator, given.bits
         detected = classes[simulator.first_detections(bits, classes, job.progress) >= 0]
         kept, optimal = _subset(simulator, bits, detected, time_limit if exact else None)
         if merge and kept.unknown is not None:
@@ -73,11 +73,13 @@ def compact(
     return dataclasses.replace(result, optimal=optimal if exact else None, response_check=check)
 
 
-def _subset(simulator: Simulator, bits: Bits, faults: Ints, exact_seconds: float | None) -> tuple[Bits, bool]:
+def _subset(
+    simulator: Simulator, bits: BitSource, faults: Ints, exact_seconds: float | None
+) -> tuple[Bits, bool]:
     """Return the smallest subset that any method finds, and whether none is smaller."""
     by_reverse_order = static.reverse_order_pass(simulator, bits, faults)
     if bits.count * len(faults) > _MOST_MATRIX_BITS and len(by_reverse_order) < bits.count:
-        return _subset(simulator, bits.select(by_reverse_order), faults, exact_seconds)[0], False
+        return _subset(simulator, selected(bits, by_reverse_order), faults, exact_seconds)[0], False
     detections = simulator.detections(bits, faults)
     sets = static.fault_sets(detections, bits.count)
     covers, optimal = [by_reverse_order.tolist(), static.essential_fault_pass(sets)], False
@@ -85,7 +87,7 @@ def _subset(simulator: Simulator, bits: Bits, faults: Ints, exact_seconds: float
         smallest, optimal = smallest_cover(detections, bits.count, exact_seconds)
         covers += [] if smallest is None else [smallest]
     best = min((static.irredundant(sets, cover) for cover in covers), key=len)
-    return bits.select(np.array(best, np.int64)), optimal
+    return selected(bits, np.array(best, np.int64)), optimal
 
 
 def _merged(cubes: Bits) -> Bits:

@@ -1,21 +1,38 @@
 """Choosing and ordering among given patterns. Every function returns indices into the patterns."""
 
 import heapq
+from dataclasses import dataclass
 
 import numpy as np
 
 from atpg.arrays import Ints, Words
-from atpg.simulation.bits import Bits
+from atpg.simulation.bits import Bits, BitSource, selected
 from atpg.simulation.simulator import Simulator
 
 
-def last_detections(simulator: Simulator, patterns: Bits, faults: Ints) -> Ints:
+@dataclass(frozen=True, eq=False)
+class _Reversed:
+    source: BitSource
+
+    @property
+    def count(self) -> int:
+        return self.source.count
+
+    @property
+    def width(self) -> int:
+        return self.source.width
+
+    def words(self, start: int, stop: int) -> Bits:
+        return selected(self.source, self.count - 1 - np.arange(64 * start, min(self.count, 64 * stop)))
+
+
+def last_detections(simulator: Simulator, patterns: BitSource, faults: Ints) -> Ints:
     """Return the last pattern that detects each fault, or -1."""
-    from_end = simulator.first_detections(patterns.select(np.arange(patterns.count)[::-1]), faults)
+    from_end = simulator.first_detections(_Reversed(patterns), faults)
     return np.where(from_end < 0, -1, patterns.count - 1 - from_end)
 
 
-def reverse_order_pass(simulator: Simulator, patterns: Bits, faults: Ints) -> Ints:
+def reverse_order_pass(simulator: Simulator, patterns: BitSource, faults: Ints) -> Ints:
     """Simulate from the last pattern to the first, and keep those that detect something new.
 
     Late patterns aim at hard faults, and catch the easy ones that the early patterns were made for.

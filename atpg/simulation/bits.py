@@ -158,9 +158,17 @@ def whole(source: BitSource) -> Bits:
 
 
 def selected(source: BitSource, indices: Ints) -> Bits:
-    """Return these rows, in this order. Only the words from the lowest to the highest are fetched."""
-    first, last = (int(indices.min()) // 64, int(indices.max()) // 64) if len(indices) else (0, 0)
-    return source.words(first, last + 1).select(indices - 64 * first)
+    """Return these rows, in this order. Only the batches that hold some are fetched, one at a time."""
+    if isinstance(source, Bits):
+        return source.select(indices)
+    words, order = batch_words(source.width), np.argsort(indices, kind="stable")
+    batch, row = np.divmod(indices[order], 64 * words)
+    numbers, firsts = np.unique(batch, return_index=True)
+    parts = [
+        source.words(number * words, (number + 1) * words).select(rows)
+        for number, rows in zip(numbers.tolist(), np.split(row, firsts)[1:], strict=True)
+    ]
+    return Bits.joined(parts, source.width).select(np.argsort(order))
 
 
 def batch_words(width: int) -> int:
