@@ -1,11 +1,15 @@
 """The exceptions and the warning that the library raises."""
 
 import warnings
+from bisect import bisect
 from collections.abc import Iterable
 from numbers import Real
 from os import PathLike
 
 StrPath = str | PathLike[str]
+
+_MOST_NAMES_COMPARED = 4_000
+_LONGEST_NAME_COMPARED = 1_000
 
 
 class Error(Exception):
@@ -63,11 +67,30 @@ def excerpt(text: str, limit: int = 60) -> str:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return "; did you mean 'x'?" for the known name nearest to `name`, or nothing."""
     import difflib
+    from unicodedata import normalize
 
     by_folded = {other.casefold(): other for other in known if other != name}
     folded = name.casefold()
-    nearest = [folded] if folded in by_folded else difflib.get_close_matches(folded, by_folded, 1, 0.5)
-    return f"; did you mean {excerpt(by_folded[nearest[0]])}?" if nearest else ""
+    if folded not in by_folded:
+        likeliest = list(by_folded)
+        if len(likeliest) > _MOST_NAMES_COMPARED:  # a typo leaves the start or the end of a name as it is
+            likeliest = _neighbours(folded, likeliest) + [
+                other[::-1] for other in _neighbours(folded[::-1], [other[::-1] for other in likeliest])
+            ]
+        short = [other for other in likeliest if len(other) <= _LONGEST_NAME_COMPARED]
+        folded = next(iter(difflib.get_close_matches(folded, short, 1, 0.5)), folded)
+    if folded not in by_folded:
+        return ""
+    nearest = by_folded[folded]
+    is_alike = normalize("NFC", nearest) == normalize("NFC", name)
+    return f"; did you mean {excerpt(nearest)}{', whose accents are encoded differently' * is_alike}?"
+
+
+def _neighbours(name: str, known: list[str]) -> list[str]:
+    """Return the names that sort nearest to this one."""
+    known, reach = sorted(known), _MOST_NAMES_COMPARED // 4
+    place = bisect(known, name)
+    return known[max(0, place - reach) : place + reach]
 
 
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:

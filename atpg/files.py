@@ -26,6 +26,9 @@ from atpg.limits import (
     MAX_STREAMED_BYTES,
 )
 
+#: What a spreadsheet saves for a cell that it could not compute. It starts like a comment, and is none.
+SPREADSHEET_ERROR = r"#(?:(?:REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC)!|NAME\?|N/A\b)"
+
 _GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,6 +51,7 @@ _OTHER_TEXTS = {
     re.compile(r"version https://git-lfs\."): "this only points to a file in Git LFS; run `git lfs pull`",
     re.compile(r"\{\\rtf1"): "this is rich text (RTF); save it as plain text",
 }
+_FENCE = re.compile(r"^```[\w+-]*+[ \t]*+$", re.MULTILINE)  # around text that was copied from Markdown
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 # Marks inside concatenated files, the DOS end of file, and spaces that word processors put in.
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
@@ -183,14 +187,15 @@ def _pieces(path: StrPath, limit: int) -> Iterator[str]:
         encoding = _encoding(stream.peek(64), path)
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with io.TextIOWrapper(stream, encoding=encoding, errors=errors) as text:
-            line, warned, is_first = 1, False, True
+            line, warned, is_first, is_fenced = 1, False, True, False
             while piece := _next_piece(text, path):
                 _check_text(piece, path, line, is_first)
                 if not warned and not piece.isascii() and (undecoded := _UNDECODED.search(piece)):
                     cause = "the text is not UTF-8; read as Windows-1252. Save it as UTF-8 to be sure"
                     warn(cause, path, line + piece.count("\n", 0, undecoded.start()))
                     warned = True
-                yield _cleaned(piece)
+                is_fenced = is_fenced or (is_first and _cleaned(piece[:100]).lstrip().startswith("```"))
+                yield _FENCE.sub("", _cleaned(piece)) if is_fenced else _cleaned(piece)
                 line, is_first = line + piece.count("\n"), False
 
 

@@ -29,10 +29,12 @@ Failures = Mapping[int, Sequence[str]]
 """The failing outputs of each failing pattern, by its number from 1. No outputs: it failed somewhere."""
 
 _SIGNATURE = re.compile(r"#[ \t]*atpg[ \t]+(failures|patterns)[ \t]+([^\s,;]+)", re.IGNORECASE)
-# A spreadsheet's error, such as #REF!, is no comment: it stands where a failure was.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A\b)|\*|//|sep=")
-_FAILURE = re.compile(r'"?(?:pattern\s*)?([0-9]{1,12})"?(?:\s*:|[\s,;]|$)(.*)', re.IGNORECASE)
+_COMMENT = re.compile(rf"(?!{files.SPREADSHEET_ERROR})#|\*|//|sep=")
+_FAILURE = re.compile(r'"?(?:pattern\s*)?([0-9]{1,12})(?:\.0+)?"?(?:\s*:|[\s,;]|$)(.*)', re.IGNORECASE)
 _HEADINGS = re.compile(r'"?(?:failing[ _])?(?:pattern|vector|test)s?\b\D*', re.IGNORECASE)
+_OUTPUT_HEADING = re.compile(
+    r"(?:fail(?:ing|ed)[ _])?(?:output|pin|port|signal)s?(?:[ _]names?)?", re.IGNORECASE
+)
 _WORD = re.compile(rf"{QUOTED}(?![^\s,;])|[^\s,;]+")
 _NEEDS_QUOTES = re.compile(r'[\s",;#]')
 _RESPONSE = re.compile(r"(?:[0-9]+\s*:)?([01Xx\s]+)(?:#.*)?")
@@ -57,16 +59,35 @@ def read_responses(path: StrPath, netlist: Netlist, patterns: PatternsLike) -> P
 
 def _rows(blocks: Iterable[str], path: StrPath) -> _Rows:
     """Yield the numbered lines that are neither comments nor headings."""
-    is_first = True
+    is_first, columns = True, None
     for line, text in files.numbered_lines(blocks):
-        text = text.strip().rstrip(",; \t")
+        row, text = text, text.strip().rstrip(",; \t")
         if text and not _COMMENT.match(text):
-            if not (is_first and _HEADINGS.fullmatch(text)):
-                yield line, text
+            is_heading = is_first and ((columns := _table_columns(row)) or _HEADINGS.fullmatch(text))
+            if not is_heading:
+                yield line, _table_row(row, *columns) if columns else text
             is_first = False
         elif (signature := _SIGNATURE.match(text)) and signature[2] != str(VERSION):
             cause = f"failure format {excerpt(signature[2])} is newer than this release reads; upgrade atpg"
             raise PatternError(cause, path, line)
+
+
+def _table_columns(headings: str) -> tuple[str, int, int] | None:
+    """Return the separator and the columns of patterns and outputs, unless a plain list has them so too."""
+    separator = max(",;\t", key=headings.count)
+    cells = [cell.strip('" ') for cell in headings.rstrip(", ;\t").split(separator)]
+    numbers = [place for place, cell in enumerate(cells) if _HEADINGS.fullmatch(cell)]
+    outputs = [place for place, cell in enumerate(cells) if _OUTPUT_HEADING.fullmatch(cell)]
+    if len(numbers) != 1 or len(outputs) != 1 or (numbers, outputs, len(cells)) == ([0], [1], 2):
+        return None
+    return separator, numbers[0], outputs[0]
+
+
+def _table_row(row: str, separator: str, number: int, output: int) -> str:
+    cells = re.findall(
+        rf'((?:"[^"]*+"|[^{separator}])*+){separator}', row + separator * (1 + number + output)
+    )
+    return f"{cells[number].strip()}: {cells[output]}"
 
 
 def _only_reading(
@@ -138,7 +159,7 @@ def _failure_list(rows: _Rows, netlist: Netlist, count: int, path: StrPath) -> F
             raise PatternError(f"there is no pattern {match[1]}; they count from 1 to {count}", path, line)
         failing = failures.setdefault(int(match[1]), [])
         for word in _WORD.findall(match[2]):
-            if word.startswith("#"):
+            if word.startswith("#") and _COMMENT.match(word):
                 break
             if (name := unquote(word)) not in outputs:
                 cause = f"{netlist.name} has no output {excerpt(name)}{suggestion(name, outputs)}"

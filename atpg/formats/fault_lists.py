@@ -15,7 +15,7 @@ from atpg.faults.names import FaultNames
 from atpg.formats.fau import FAU_LINE, PinNames, fau_lines
 from atpg.netlist.model import Netlist, check_netlist
 
-_BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
+_BEFORE_COMMENT = re.compile(rf'(?:"[^"]*"|[^#]|{files.SPREADSHEET_ERROR})*')
 
 
 def read_faults(path: StrPath, netlist: Netlist) -> FaultList:

@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from atpg import files
 from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, warn
 from atpg.netlist.model import Netlist
@@ -40,13 +41,15 @@ _ATALANTA_HEADING = re.compile(r"\*\s*primary\s+(input|output)s\s*:(.*)", re.IGN
 _SEQUENCE = re.compile(r"#\s*sequence[\s,;]*", re.IGNORECASE)
 _CHAIN_TEST = re.compile(r"#\s*chain\s+test[\s,;]*", re.IGNORECASE)
 _NAME = re.compile(rf"{QUOTED}(?![^\s,])|[^\s,]+")
+_HEADING = re.compile(rf"{QUOTED}(?![^\s,;])|[^\s,;]+")
+_SPREADSHEET_ERROR = re.compile(files.SPREADSHEET_ERROR)
 _WRAPPED_NAMES = re.compile(rf"(?:(?:{QUOTED}|\S+) ?){{1,8}}")
 # A wrapped line of names must not start like a comment or a row.
 _NEEDS_QUOTES = re.compile(r'[\s",]|^(?:[*#]|//|[0-9]+:)')
 _ROW_NUMBER = re.compile(r"[0-9]+\s*:")
 _ROW_NUMBERS = re.compile(r"(?: *+(?:[0-9]++: *+)?+\n)*+ *+(?:[0-9]++: *+)?+")
 _NOT_A_BIT = re.compile(r"[^01Xx\s]")
-_SEPARATORS = str.maketrans(",;", "  ")
+_SEPARATORS = str.maketrans(',;"', "   ")
 
 
 def pat_lines(patterns: Patterns) -> Iterator[str]:
@@ -162,11 +165,14 @@ class _Reader:
         self.wrapping: list[str] | None = None  # the names that bare lines under a heading add to
 
     def read(self, text: str, line: int) -> None:
-        if text[0] in "#*" or text.startswith("//"):
+        if "#" in text and (error := _SPREADSHEET_ERROR.match(text, text.index("#"))):
+            cause = f"a spreadsheet left {error[0]} here; correct or remove the row"
+            raise PatternError(cause, self.path, line)
+        if text[0] in "#*" or text.startswith(("//", "sep=")):
             self.read_comment(text, line)
         elif self.wrapping is not None and not _ROW_NUMBER.match(text):
             self.wrapping += map(unquote, _NAME.findall(text))
-        elif text.strip(",; \t"):
+        elif text.strip(',;" \t'):
             self.read_row(text, line)
 
     def read_regular_rows(self, texts: list[str], first_line: int) -> bool:
@@ -233,9 +239,24 @@ class _Reader:
             except PatternError as error:
                 raise PatternError(error.cause, self.path, side.names_line) from None
 
+    def read_headings(self, text: str, line: int) -> bool:
+        """Take the first row of a table as the names of the inputs and then the outputs, if it is that."""
+        names = [unquote(name) for name in _HEADING.findall(text)]
+        known = {name.casefold() for name in (*self.inputs.wanted, *self.outputs.wanted)}
+        # Nets may be called 1 or 10, so it takes two names that cannot be bits.
+        if self.inputs.names or sum(n.casefold() in known for n in names if n.strip("01Xx")) < 2:
+            return False
+        held = held_inputs(self.netlist, self.sequential)
+        count = sum(name in names or name not in held for name in self.inputs.wanted)
+        self.inputs.names, self.outputs.names = names[:count], names[count:] or self.outputs.names
+        self.inputs.names_line = self.outputs.names_line = line
+        return True
+
     def read_row(self, text: str, line: int) -> None:
         if not self.lines:
             self.wrapping = None
+            if not _ROW_NUMBER.match(text) and self.read_headings(text.partition("#")[0], line):
+                return
             self.match_names()
         number = _ROW_NUMBER.match(text)
         row = text[number.end() if number else 0 :].partition("#")[0].translate(_SEPARATORS)

@@ -21,8 +21,9 @@ Kind = Literal["times", "intervals", "counts"]
 
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?", re.I | re.A)
 _MEANT_AS_DATA = re.compile(r"[+-]?[.,]?\d|(?:#\S+|n/?a|nan|none|null|[-?]+)$", re.I)
-# Comments, Excel's hint and Markdown's fences; but "#" may head a column, and "#N/A" is a cell.
-_NO_ROW = r"\s*#(?!\s*[,;\t|]|[A-Z/0]+[!?]|N/A)|\W?sep=.\W?$|```"
+# Comments and Excel's hint; but "#" may head a column, and "#N/A" is a cell.
+_NO_ROW = rf"\s*(?!{files.SPREADSHEET_ERROR})#(?!\s*[,;\t|])|\W?sep=.\W?$"
+_SUMMARY = re.compile(r"(?:grand |sub ?)?totals?:?|sum(?:me)?:?|gesamt:?|mean:?|average:?", re.I)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{re.escape(mark)}]\d{{3}})+") for mark in ".,"}
 _TIME_WORDS = {
     "time",
@@ -158,6 +159,8 @@ def _columns(path: StrPath) -> tuple[list[_Column], str]:
     lines = [(number, text) for number, text in lines if not re.match(_NO_ROW, text)]
     delimiter = _delimiter([text for _, text in lines])
     rows = [(number, _split(text, delimiter, path, number)) for number, text in lines]
+    while rows and any(_SUMMARY.fullmatch(cell) for cell in rows[-1][1][:1]) and len(rows) > 1:
+        warn(f"the row {excerpt(rows[-1][1][0])} sums up the others, and is left out", path, rows.pop()[0])
     first = _first_data_row([cells for _, cells in rows])
     if first is None:
         raise ModelError(
