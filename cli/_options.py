@@ -1,7 +1,12 @@
 """Options that mean the same in every command."""
 
+from collections.abc import Callable
+
 import click
 
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+patterns_argument = click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 seed_option = click.option(
     "--seed",
@@ -17,3 +22,45 @@ threads_option = click.option(
     metavar="N",
     help="Threads to use; the result does not depend on it.  [default: all cores]",
 )
+backtrack_limit_option = click.option(
+    "--backtrack-limit",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Backtracks at which d, podem and path give up on a fault.",
+)
+node_limit_option = click.option(
+    "--node-limit", type=click.IntRange(min=1), metavar="N", help="BDD nodes at which difference gives up."
+)
+
+
+def output_option(what: str, *, required: bool = False, multiple: bool = False) -> Decorator:
+    """Add `output`, or with `multiple` `outputs`. `what` is the help text without its full stop."""
+    return click.option(
+        "-o",
+        "--output",
+        "outputs" if multiple else "output",
+        type=click.Path(),
+        metavar="FILE",
+        required=required,
+        multiple=multiple,
+        help=what + ("; repeatable." if multiple else "."),
+    )
+
+
+def count_option(
+    *names: str, help: str, least: int = 1, default: int | None = None, metavar: str = "N"
+) -> Decorator:
+    kind = click.IntRange(min=least)
+    return click.option(*names, type=kind, default=default, show_default=True, metavar=metavar, help=help)
+
+
+def time_limit_option(help: str, default: float | None = None) -> Decorator:
+    kind = click.FloatRange(min=0)
+    return click.option(
+        "--time-limit", type=kind, default=default, show_default=True, metavar="SECONDS", help=help
+    )
+
+
+def collapse_option(help: str) -> Decorator:
+    kind = click.Choice(["none", "equivalence", "dominance", "checkpoint"])
+    return click.option("--collapse", type=kind, default="equivalence", show_default=True, help=help)

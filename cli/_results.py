@@ -1,12 +1,12 @@
 """What the commands that end in a `Result` share: their options, their summary, and their checks."""
 
-from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._options import Decorator
 from ._output import EXIT_CHECK_FAILED, echo, echo_error, echo_json, echo_table, plural
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ faults_option = click.option(
 )
 
 
-def order_option(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def order_option(default: str) -> Decorator:
     return click.option(
         "--order",
         type=click.Choice(["keep", "coverage"]),

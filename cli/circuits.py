@@ -12,7 +12,7 @@ def command(as_json: bool) -> None:
     """List the built-in circuits. Any command takes their names in place of a netlist file.
 
     \b
-    Example:
+    Examples:
       atpg circuits
       atpg generate adder16
     """

@@ -5,8 +5,15 @@ from fractions import Fraction
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, threads_option
+from ._options import (
+    json_option,
+    output_option,
+    patterns_argument,
+    threads_option,
+    time_limit_option,
+)
 from ._output import plural, progress_bar
+from ._reports import Reports, report_option
 from ._results import (
     echo_result,
     exit_if_checks_fail,
@@ -19,25 +26,17 @@ from ._results import (
 
 @click.command("compact", short_help="Shrink a pattern set without losing a detected fault.")
 @netlist_argument
-@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
-@click.option(
-    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="Pattern file to write."
-)
+@patterns_argument
+@output_option("Write the patterns here; the suffix chooses the format", required=True)
 @click.option("--exact", is_flag=True, help="Look for the smallest subset, by integer programming.")
-@click.option(
-    "--time-limit",
-    type=click.FloatRange(min=0),
-    default=60.0,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long --exact may look.",
-)
+@time_limit_option("How long --exact may look.", default=60.0)
 @click.option(
     "--merge/--no-merge", default=True, show_default=True, help="Merge patterns whose X bits allow it."
 )
 @order_option(default="keep")
 @faults_option
 @min_coverage_option
+@report_option
 @threads_option
 @json_option
 def command(
@@ -51,6 +50,7 @@ def command(
     fault_file: str | None,
     min_coverage: Fraction | None,
     threads: int | None,
+    reports: Reports,
     as_json: bool,
 ) -> None:
     """Drop and merge patterns, and keep every fault that they detect.
@@ -64,6 +64,7 @@ def command(
 
     files.check_writable(output, [*source.files, pattern_file, fault_file])
     pattern_writer(output)
+    reports.check(inputs=[*source.files, pattern_file, fault_file], outputs=[output])
     netlist = source.read()
     pattern_writer(output, netlist)
     patterns = read_patterns(pattern_file, netlist)
@@ -85,5 +86,5 @@ def command(
         closing.append(
             "Optimal: no subset is smaller" if result.optimal else "Not proved optimal within the limits"
         )
-    echo_result(result, as_json, *closing)
+    echo_result(result, as_json, *closing, *reports.write(result))
     exit_if_checks_fail(result, min_coverage, pattern_file)

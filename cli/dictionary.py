@@ -5,7 +5,13 @@ from typing import Any
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, seed_option, threads_option
+from ._options import (
+    json_option,
+    output_option,
+    patterns_argument,
+    seed_option,
+    threads_option,
+)
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe, faults_option, read_fault_file
 
@@ -25,7 +31,7 @@ _FIGURES = {
 
 @click.command("dictionary", short_help="Measure and improve how well patterns tell faults apart.")
 @netlist_argument
-@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
+@patterns_argument
 @click.option("--pass-fail", is_flag=True, help="Record only which patterns fail, not at which outputs.")
 @click.option(
     "--distinguish",
@@ -35,7 +41,7 @@ _FIGURES = {
     help="Add patterns until only equivalent faults share an entry, and write the longer set here.",
 )
 @click.option("--adaptive", is_flag=True, help="Also count the tests that an adaptive diagnosis takes.")
-@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the dictionary here, as CSV.")
+@output_option("Write the dictionary here, as CSV")
 @faults_option
 @seed_option
 @threads_option

@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option
+from ._options import (
+    backtrack_limit_option,
+    json_option,
+    node_limit_option,
+    output_option,
+)
 from ._output import echo, echo_json, echo_table, plural
 
 if TYPE_CHECKING:
@@ -32,27 +37,16 @@ _LONGEST_COUNT = 10**24
 @netlist_argument
 @click.argument("fault")
 @click.option(
-    "--algorithm", type=click.Choice(list(_METHODS)), default="d", show_default=True, help="The method."
+    "--algorithm",
+    type=click.Choice(list(_METHODS), case_sensitive=False),
+    default="d",
+    show_default=True,
+    help="The classical method.",
 )
-@click.option(
-    "--backtrack-limit",
-    type=click.IntRange(min=0),
-    metavar="N",
-    help="Give up after so many.  [default: 1000]",
-)
-@click.option(
-    "--node-limit", type=click.IntRange(min=1), metavar="N", help="The most BDD nodes.  [default: 500000]"
-)
+@backtrack_limit_option
+@node_limit_option
 @click.option("--full", is_flag=True, help="Do not shorten long tables and lists.")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=click.Path(),
-    multiple=True,
-    metavar="FILE",
-    help="Draw the fault's cone, as .svg or .dot. Repeatable.",
-)
+@output_option("Draw the fault's cone here, as .svg or .dot", multiple=True)
 @json_option
 def command(
     source: NetlistSource,

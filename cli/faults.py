@@ -3,25 +3,23 @@
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option
+from ._options import (
+    collapse_option,
+    json_option,
+    output_option,
+)
 from ._output import echo, echo_json, echo_lines
 
 
 @click.command("faults", short_help="List the stuck-at faults.")
 @netlist_argument
-@click.option(
-    "--collapse",
-    type=click.Choice(["none", "equivalence", "dominance", "checkpoint"]),
-    default="equivalence",
-    show_default=True,
-    help="Which faults to keep.",
-)
+@collapse_option("Which faults to keep.")
 @click.option(
     "--related",
     metavar="FAULT",
     help="List instead what this fault is equivalent to, dominates, and is dominated by.",
 )
-@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the list here, not to stdout.")
+@output_option("Write the list here, not to stdout; .flt and .fau choose those formats")
 @json_option
 def command(
     source: NetlistSource, collapse: str, related: str | None, output: str | None, as_json: bool

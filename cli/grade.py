@@ -5,21 +5,26 @@ from fractions import Fraction
 import click
 
 from ._netlist import NetlistSource, netlist_argument, sequence_options
-from ._options import json_option, seed_option, threads_option
+from ._options import (
+    count_option,
+    json_option,
+    seed_option,
+    threads_option,
+)
 from ._output import plural, progress_bar
+from ._reports import Reports, report_option
 from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
 
 
 @click.command("grade", short_help="Measure the fault coverage of patterns.")
 @netlist_argument
 @click.argument("pattern_file", metavar="[PATTERNS]", type=click.Path(), required=False)
-@click.option(
-    "--random", type=click.IntRange(min=1), metavar="N", help="Grade N random patterns instead of a file."
-)
+@count_option("--random", help="Grade N random patterns instead of a file.")
 @click.option("--prove", is_flag=True, help="Search each fault that is left, to tell redundant from missed.")
 @sequence_options
 @faults_option
 @min_coverage_option
+@report_option
 @seed_option
 @threads_option
 @json_option
@@ -34,6 +39,7 @@ def command(
     min_coverage: Fraction | None,
     seed: int,
     threads: int | None,
+    reports: Reports,
     as_json: bool,
 ) -> None:
     """Simulate patterns against the stuck-at faults, and check the expected responses that they come with.
@@ -48,6 +54,7 @@ def command(
 
     if (pattern_file is None) == (random is None):
         raise click.UsageError("give either a pattern file or --random N")
+    reports.check(inputs=[*source.files, pattern_file, fault_file])
     netlist = source.read()
     patterns = None if pattern_file is None else read_patterns(pattern_file, netlist, sequential=sequential)
     faults = read_fault_file(fault_file, netlist)
@@ -74,5 +81,5 @@ def command(
             if prove
             else "Some undetected faults may be redundant; --prove finds out"
         )
-    echo_result(result, as_json, *closing)
+    echo_result(result, as_json, *closing, *reports.write(result))
     exit_if_checks_fail(result, min_coverage, pattern_file)

@@ -6,8 +6,11 @@ import click
 
 from atpg.errors import Error
 
-from ._options import json_option
-from ._output import echo, echo_json, echo_table, plural
+from ._options import (
+    json_option,
+)
+from ._output import echo, echo_json, plural
+from ._reports import Reports, echo_report_table, report_option
 
 if TYPE_CHECKING:
     from atpg.reliability import Growth
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 @click.option(
     "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."
 )
+@report_option
 @json_option
 def command(
     path: str,
@@ -36,6 +40,7 @@ def command(
     end: float | None,
     target: float | None,
     decimal: Any,
+    reports: Reports,
     as_json: bool,
 ) -> None:
     """Fit the exponential and the logarithmic growth model to failure times, intervals or counts.
@@ -48,41 +53,30 @@ def command(
     """
     from atpg import reliability
 
+    reports.check(inputs=[path])
     failures = reliability.read_failures(path, data=data, column=column, end=end, decimal=decimal)
     try:
         growth = reliability.fit_growth(failures, target=target)
     except Error as error:
         raise type(error)(error.cause, path) from None
+    wrote = reports.write(growth)
     if as_json:
         echo_json(growth.to_dict())
-    else:
-        _echo_growth(growth)
+        return
+    _echo_growth(growth)
+    for line in wrote:
+        echo(line)
 
 
 def _echo_growth(growth: "Growth") -> None:
-    failures, fits = growth.failures, list(growth.fits.values())
+    from atpg.report.pages.growth import fit_table, poor_fits
+
+    failures, document = growth.failures, growth.to_dict()
     periods = f" in {plural(len(failures.times), 'period')}" if failures.grouped else ""
     echo(f"{plural(failures.total, 'failure')}{periods}, observed from 0 to {failures.end:,.6g}")
     echo(growth.verdict)
-    if not fits:
-        return
-
-    def row(title: str, values: list[float | None], missing: str = "") -> list[str]:
-        return [title, *(missing if value is None else f"{value:.6g}" for value in values)]
-
-    rows = [
-        ["", *growth.fits],
-        row("beta0", [fit.model.beta0 for fit in fits]),
-        row("beta1", [fit.model.beta1 for fit in fits]),
-        row("Remaining faults", [fit.remaining_faults for fit in fits], "no limit"),
-        row("Failure intensity now", [fit.intensity for fit in fits]),
-    ]
-    if growth.target is not None:
-        rows.append(row(f"Further time to {growth.target:g}", [fit.time_to_target for fit in fits]))
-    rows.append(row("AIC (lower is better)", [fit.aic for fit in fits]))
-    rows.append(row(f"Fit: {fits[0].test} p", [fit.p_value for fit in fits], "too few data"))
-    echo()
-    echo_table(rows, "<" + ">" * len(fits))
-    for name, fit in growth.fits.items():
-        if fit.p_value is not None and fit.p_value < 0.05:
-            echo(f"The {name} model fits these data badly (p < 0.05).")
+    if growth.fits:
+        echo()
+        echo_report_table(fit_table(document))
+    for line in poor_fits(document):
+        echo(line)

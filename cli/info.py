@@ -3,20 +3,18 @@
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option
+from ._options import (
+    count_option,
+    json_option,
+)
 from ._output import echo, echo_json, echo_table
 from ._results import describe
 
 
 @click.command("info", short_help="Describe a netlist.")
 @netlist_argument
-@click.option(
-    "--hardest",
-    type=click.IntRange(min=0),
-    default=5,
-    show_default=True,
-    metavar="N",
-    help="How many of the lines that are hardest to test, by SCOAP, to list.",
+@count_option(
+    "--hardest", least=0, default=5, help="How many of the lines that are hardest to test, by SCOAP, to list."
 )
 @json_option
 def command(source: NetlistSource, hardest: int, as_json: bool) -> None:

@@ -3,7 +3,13 @@
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, seed_option, threads_option
+from ._options import (
+    count_option,
+    json_option,
+    output_option,
+    seed_option,
+    threads_option,
+)
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe
 
@@ -17,15 +23,10 @@ _MOST_OUTPUTS_SHOWN = 4
     "groups",
     multiple=True,
     metavar="NETS",
-    help="The outputs or nets of the next layer, separated by commas. Repeatable.",
+    help="The outputs or nets of the next layer, separated by commas; repeatable.",
 )
-@click.option(
-    "--layers",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Share the output cones among at most N layers.  [default: 8]",
-)
-@click.option("-o", "--output", type=click.Path(), metavar="FILE", help="Write the patterns here.")
+@count_option("--layers", help="Share the output cones among at most N layers.  [default: 8]")
+@output_option("Write the patterns here; the suffix chooses the format")
 @seed_option
 @threads_option
 @json_option
@@ -47,6 +48,7 @@ def command(
     from atpg import files
     from atpg.diagnosis.layers import layered_test
     from atpg.formats.pattern_files import pattern_writer
+    from atpg.report.wording import some_of
     from atpg.simulation.coverage import percent
 
     if output is not None:
@@ -67,14 +69,13 @@ def command(
         ["layer", "patterns", "faults", "detected", "coverage", "inherited", "outputs"]
     ]
     for layer in test.layers:
-        numbers, more = layer.pattern_numbers, len(layer.outputs) - _MOST_OUTPUTS_SHOWN
-        outputs = " ".join(layer.outputs[:_MOST_OUTPUTS_SHOWN]) + f" and {more:,} more" * (more > 0)
+        numbers, outputs = layer.pattern_numbers, some_of(layer.outputs, _MOST_OUTPUTS_SHOWN)
         counts = [layer.total, layer.detected, percent(layer.detected, layer.total), layer.inherited]
         rows.append([layer.index, f"{numbers[0]}-{numbers[-1]}" if numbers else "none", *counts, outputs])
     echo(f"{describe(netlist)}\n")
     echo_table(rows, ">>>>>><")
     detected = sum(layer.detected + layer.inherited for layer in test.layers)
     total = sum(layer.total for layer in test.layers)
-    echo(f"\nTogether they detect {detected:,} of {total:,} collapsed faults")
+    echo(f"\nTogether they detect {detected:,} of {plural(total, 'collapsed fault')}")
     if output is not None:
         echo(f"Wrote {plural(len(test.patterns), 'pattern')} to {output}")

@@ -5,28 +5,31 @@ import math
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, seed_option, threads_option
-from ._output import echo, echo_json, echo_table, progress_bar
+from ._options import (
+    count_option,
+    json_option,
+    patterns_argument,
+    seed_option,
+    threads_option,
+)
+from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe
 
 
 @click.command("multiple", short_help="Measure the coverage of double and triple faults.")
 @netlist_argument
-@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
+@patterns_argument
 @click.option(
     "--size",
     "sizes",
     type=click.IntRange(1, 64),
     multiple=True,
     metavar="N",
-    help="How many lines are stuck at once. Repeatable.  [default: 2 and 3]",
+    help="How many lines are stuck at once; repeatable.  [default: 2 and 3]",
 )
-@click.option(
+@count_option(
     "--samples",
-    type=click.IntRange(min=1),
     default=20_000,
-    show_default=True,
-    metavar="N",
     help="Simulate all faults of a size if there are at most N, and else N random ones.",
 )
 @seed_option
@@ -78,5 +81,8 @@ def command(
         rows.append([result.size, *counts, percent(result.detected, result.simulated), interval])
     exponent, fraction = divmod(math.log10(count_multiple_faults(lines)), 1)
     echo(describe(netlist))
-    echo(f"{lines:,} lines have 3^{lines} - 1 multiple faults, about {10**fraction:.2f}e{exponent:.0f}\n")
+    echo(
+        f"{plural(lines, 'line')} {'has' if lines == 1 else 'have'} 3^{lines} - 1 multiple faults, "
+        f"about {10**fraction:.2f}e{exponent:.0f}\n"
+    )
     echo_table(rows, ">>>>><")

@@ -7,10 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._lengths import ALMOST_ALL, Length, length_text, share_text
+from ._lengths import Length
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, seed_option, threads_option
+from ._options import (
+    count_option,
+    json_option,
+    seed_option,
+    threads_option,
+)
 from ._output import echo, echo_json, echo_table, plural, progress_bar
+from ._reports import Reports, echo_report_table, report_option
 from ._results import Share, describe, faults_option, read_fault_file
 
 if TYPE_CHECKING:
@@ -19,15 +25,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 10
 _MOST_HISTOGRAM_ROWS = 24
 _BAR_WIDTH = 40
-_METHOD_PHRASES = {
-    "proof": "proved to have no test",
-    "enumeration": "by enumeration",
-    "bdd": "by BDD",
-    "sampling": "by sampling",
-    "conditioned": "by conditioned sampling",
-    "weighted": "by weighted sampling",
-    "unknown": "unresolved",
-}
 
 
 @click.command("profile", short_help="Predict what random patterns will detect.")
@@ -42,7 +39,11 @@ _METHOD_PHRASES = {
 )
 @click.option("--target", type=Share(), help="Find the length for this collapsed fault coverage, as in 99%.")
 @click.option(
-    "--confidence", type=Share(), default="95%", show_default=True, help="Of detecting every testable fault."
+    "--confidence",
+    type=Share(),
+    default="95%",
+    show_default=True,
+    help="The wanted chance of detecting every testable fault.",
 )
 @click.option("--without-replacement", is_flag=True, help="No pattern repeats, as from an LFSR.")
 @click.option(
@@ -61,20 +62,14 @@ _METHOD_PHRASES = {
 @click.option(
     "--samples", type=Length(1), metavar="N", help="Sample N patterns.  [default: more for rare faults]"
 )
-@click.option(
-    "--simulate",
-    "runs",
-    type=click.IntRange(min=2),
-    metavar="RUNS",
-    help="Check against so many simulated runs.",
-)
-@click.option(
+@count_option("--simulate", "runs", least=2, metavar="RUNS", help="Check against so many simulated runs.")
+@count_option(
     "--inputs",
-    type=click.IntRange(min=0),
-    metavar="N",
+    least=0,
     help="NETLIST is a profile for N inputs instead: pairs of tests:faults, typed or in a file.",
 )
 @faults_option
+@report_option
 @seed_option
 @threads_option
 @json_option
@@ -92,6 +87,7 @@ def command(
     fault_file: str | None,
     seed: int,
     threads: int | None,
+    reports: Reports,
     as_json: bool,
 ) -> None:
     """Find each fault's chance of being detected by a random pattern, and predict coverage and test length.
@@ -110,12 +106,15 @@ def command(
     lengths = lengths or DEFAULT_LENGTHS[: -1 if runs else None]
     questions: dict[str, Any] = {"lengths": lengths, "target": target, "confidence": confidence}
     questions["replacement"] = not without_replacement
+    is_typed = inputs is not None and _is_typed(source.name)
+    reports.check(inputs=[] if is_typed else [*source.files, fault_file])
     if inputs is not None:
         if runs or samples or fault_file or resistant is not None:
             raise click.UsageError(
                 "--simulate, --samples, --faults and --resistant need a netlist, not --inputs"
             )
-        document, title = _typed(source.name, inputs).to_dict(**questions), f"A profile for {inputs} inputs"
+        profile = _typed(source.name, inputs)
+        document, title = profile.to_dict(**questions), f"A profile for {plural(inputs, 'input')}"
     else:
         netlist = source.read()
         faults = read_fault_file(fault_file, netlist)
@@ -129,6 +128,7 @@ def command(
                 document["simulated"] = list(
                     map(dataclasses.asdict, profile.simulate(lengths, runs=runs, **shared))
                 )
+    wrote = reports.write(profile, document)
     if as_json:
         echo_json(document)
         return
@@ -137,6 +137,12 @@ def command(
     _echo_predictions(document)
     if document.get("resistant"):
         _echo_resistant(document, None if resistant is not None else _MOST_ROWS)
+    for line in wrote:
+        echo(line)
+
+
+def _is_typed(text: str) -> bool:
+    return ":" in text and text.lstrip("{ ")[:1].isdigit() and (len(text) > 200 or not Path(text).exists())
 
 
 def _typed(text: str, inputs: int) -> "Profile":
@@ -144,7 +150,7 @@ def _typed(text: str, inputs: int) -> "Profile":
     from atpg.errors import OptionError
     from atpg.testability.prediction import Profile
 
-    if ":" in text and text.lstrip("{ ")[:1].isdigit() and (len(text) > 200 or not Path(text).exists()):
+    if _is_typed(text):
         return Profile.from_histogram(text, inputs=inputs)
     pairs = " ".join(line.partition("#")[0] for _, line in files.read_lines(text))
     try:
@@ -154,11 +160,9 @@ def _typed(text: str, inputs: int) -> "Profile":
 
 
 def _echo_profile(document: dict[str, Any]) -> None:
-    methods = ", ".join(
-        f"{count:,} {_METHOD_PHRASES[name]}" for name, count in document.get("methods", {}).items()
-    )
-    heading = f"{document['method'].capitalize()} profile of {plural(document['total'], 'fault')}"
-    echo(f"{heading}: {methods}" if methods else heading)
+    from atpg.report.pages.profile import method_line
+
+    echo(method_line(document))
     bins = {entry["exponent"]: entry["faults"] for entry in document["histogram"]}
     if not bins:
         return
@@ -174,68 +178,20 @@ def _echo_profile(document: dict[str, Any]) -> None:
 
 
 def _echo_predictions(document: dict[str, Any]) -> None:
-    points = document["predicted"]
-    shares = [
-        min(point["coverage"], ALMOST_ALL) if point["escapes"] else point["coverage"] for point in points
-    ]
-    columns = {
-        "patterns": [length_text(point["length"]) for point in points],
-        "coverage": list(map(share_text, shares)),
-    }
-    if document["method"] != "exact":
-        columns["interval"] = [
-            f"{share_text(point['low'])} to {share_text(point['high'])}" for point in points
-        ]
-    columns["escapes"] = [
-        f"{point['escapes']:{',.0f' if point['escapes'] > 999 else '.3g'}}" for point in points
-    ]
-    if "simulated" in document:
-        columns["simulated"] = [
-            f"{share_text(run['mean'])} +- {100 * run['standard_error']:.2f}" for run in document["simulated"]
-        ]
-    echo()
-    echo_table([list(columns), *zip(*columns.values(), strict=True)], ">" * len(columns))
-    echo()
-    if "target" in document:
-        echo(_target_line(document))
-    confidence, length = (
-        f"{100 * document['all_detected']['confidence']:.10g}%",
-        document["all_detected"]["length"],
-    )
-    if length is None:
-        echo(f"No length detects every testable fault with {confidence} confidence")
-    elif document.get("unresolved"):
-        echo(f"{length_text(length)} patterns detect all resolved faults with {confidence} confidence")
-    else:
-        echo(f"{length_text(length)} patterns detect every testable fault with {confidence} confidence")
-    if "weighted" in document.get("methods", {}):
-        echo("Weighted sampling can miss most of a fault's tests, so lengths may be too long")
+    from atpg.report.pages.profile import prediction_table, statements
 
-
-def _target_line(document: dict[str, Any]) -> str:
-    target, length = f"{100 * document['target']['coverage']:.10g}%", document["target"]["length"]
-    if length is not None:
-        return f"{length_text(length)} patterns are expected to reach {target} fault coverage"
-    if document["target"]["coverage"] <= document["max_coverage"]:
-        return f"No length is expected to reach {target}: random patterns only approach it"
-    lost = document["total"] - document["testable"]
-    cause = "are redundant" if lost == document.get("redundant") else "have no test"
-    return (
-        f"No length can reach {target}: {lost:,} of {plural(document['total'], 'fault')} {cause}"
-        f"{' or are unresolved' * bool(document.get('unresolved'))}, "
-        f"so fault coverage ends at {share_text(document['max_coverage'])}"
-    )
+    echo()
+    echo_report_table(prediction_table(document))
+    echo()
+    for finding in statements(document):
+        echo(finding.text)
 
 
 def _echo_resistant(document: dict[str, Any], limit: int | None) -> None:
-    faults = document["resistant"]
-    rows = [["fault", "probability", "95% interval", "method"]]
-    for fault in faults[:limit]:
-        interval = "exact" if fault["low"] == fault["high"] else f"{fault['low']:.2g} to {fault['high']:.2g}"
-        probability = f"{fault['probability']:.3g}" if fault["probability"] else "?"
-        rows.append([fault["fault"], probability, interval, fault["method"]])
-    echo()
+    from atpg.report.pages.profile import resistant_table
+
+    table, count = resistant_table(document, limit), len(document["resistant"])
     below = f"{document['resistant_below']:g}"
-    rest = f"; --resistant {below} lists all" * (len(rows) <= len(faults))
-    echo(f"{plural(len(faults), 'random-resistant fault')} with a probability below {below}{rest}")
-    echo_table(rows, "<><<")
+    rest = f"; --resistant {below} lists all" * (len(table.rows) < count)
+    echo(f"\n{plural(count, 'random-resistant fault')} with a probability below {below}{rest}")
+    echo_report_table(table)

@@ -1,16 +1,20 @@
 """`atpg reliability`."""
 
 import dataclasses
-import math
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from atpg.errors import Error
+from atpg.report.wording import chance_text, hours_text
 
-from ._options import json_option
+from ._netlist import NetlistSource
+from ._options import (
+    count_option,
+    json_option,
+)
 from ._output import EXIT_CHECK_FAILED, echo, echo_json, echo_table, plural, progress_bar
+from ._reports import Reports, report_option
 
 if TYPE_CHECKING:
     from atpg.reliability import Analysis
@@ -24,12 +28,23 @@ _ROWS_SHOWN = 30
 @click.option("--threshold", type=float, metavar="R", help="Find how long the reliability stays above R.")
 @click.option("--top", metavar="BLOCK", help="Evaluate this block or gate instead of the file's top.")
 @click.option("--importance", is_flag=True, help="Rank the units by how much they matter.")
-@click.option(
-    "--cuts", type=click.IntRange(min=1), metavar="N", help="List the minimal cuts of up to N units."
-)
+@count_option("--cuts", help="List the minimal cuts of up to N units.")
 @click.option("--goal", type=float, metavar="R", help="Find the test coverage that the reliability R needs.")
 @click.option(
-    "--netlist", metavar="NETLIST", help="With --goal, also find the self-test length for this unit."
+    "--netlist",
+    type=click.Path(),
+    metavar="NETLIST",
+    help="With --goal, also find the self-test length for this unit.",
+)
+@click.option(
+    "--liberty",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE",
+    help="A library of the cells of --netlist; repeatable.",
+)
+@click.option(
+    "--netlist-top", metavar="MODULE", help="The top module of --netlist, where its file has several."
 )
 @click.option(
     "--spares", metavar="BLOCK", help="The spares block that --goal is about, if there are several."
@@ -37,12 +52,8 @@ _ROWS_SHOWN = 30
 @click.option(
     "--availability-only", is_flag=True, help="Skip R(t) and the MTTF, which with repair cost more."
 )
-@click.option(
-    "--memory",
-    type=click.IntRange(min=1),
-    metavar="MB",
-    help="Budget of the exact solution.  [default: 1024]",
-)
+@count_option("--memory", metavar="MB", help="Budget of the exact solution.  [default: 1024]")
+@report_option
 @json_option
 def command(
     path: str,
@@ -53,9 +64,12 @@ def command(
     cuts: int | None,
     goal: float | None,
     netlist: str | None,
+    liberty: tuple[str, ...],
+    netlist_top: str | None,
     spares: str | None,
     availability_only: bool,
     memory: int | None,
+    reports: Reports,
     as_json: bool,
 ) -> None:
     """Give the reliability, MTTF and availability of a model in TOML, or of a fault tree in Open-PSA XML.
@@ -66,18 +80,17 @@ def command(
       atpg reliability system.toml --time 10000 --goal 0.95 --netlist cpu.bench
       atpg reliability tree.xml --importance --cuts 2
     """
-    from atpg import circuits, read_netlist, reliability
+    from atpg import reliability
+    from atpg.reliability._coverage import result_files
 
     if goal is None and (spares is not None or netlist is not None):
         raise click.UsageError("--spares and --netlist go with --goal")
+    if netlist is None and (liberty or netlist_top is not None):
+        raise click.UsageError("--liberty and --netlist-top go with --netlist")
     model = reliability.read_model(path, top=top)
-    unit = need = None
-    if netlist is not None:
-        unit = (
-            read_netlist(netlist)
-            if Path(netlist).suffix or Path(netlist).exists()
-            else circuits.load(netlist)
-        )
+    source = None if netlist is None else _source(netlist, liberty, netlist_top)
+    reports.check(inputs=[path, *result_files(model), *(source.files if source else ())])
+    unit, need = None if source is None else source.read(), None
     try:
         with progress_bar() as progress:
             analysis = reliability.analyze(
@@ -98,31 +111,35 @@ def command(
                 need = reliability.coverage_needed(model, goal, time, spares=spares)
     except Error as error:
         raise type(error)(error.cause, error.path or path, error.line) from None
+    document = analysis.to_dict() | ({"goal": dataclasses.asdict(need)} if need else {})
+    wrote = reports.write(analysis, document)
     if as_json:
-        echo_json(analysis.to_dict() | ({"goal": dataclasses.asdict(need)} if need else {}))
+        echo_json(document)
     else:
         _echo_analysis(analysis)
-        if need:
-            echo(f"\n{need.statement}")
+        for line in [need.statement, *wrote] if need else wrote:
+            echo(f"\n{line}")
     if need and not need.reachable:
         raise click.exceptions.Exit(EXIT_CHECK_FAILED)
 
 
-def _chance(up: float, down: float) -> str:
-    """Show the nines and a few digits more, and never 1 for what can fail."""
-    if 0 < down < 1e-12:
-        return f"1 - {down:.6g}"
-    return f"{up:.{max(6, 3 - math.floor(math.log10(down or 1)))}g}"
-
-
-def _hours(hours: float) -> str:
-    return (
-        "infinite" if hours == math.inf else f"{hours:,.0f} h" if 1e5 <= hours < 1e12 else f"{hours:,.6g} h"
+def _source(name: str, liberty: tuple[str, ...], top: str | None) -> NetlistSource:
+    return NetlistSource(
+        name,
+        liberty,
+        top,
+        black_boxes=(),
+        hold={},
+        mask=(),
+        clocks=(),
+        scan_enables=(),
+        unroll=None,
+        mux=None,
     )
 
 
 def _echo_analysis(analysis: "Analysis") -> None:
-    at = "" if analysis.time is None else f" at {_hours(analysis.time)}"
+    at = "" if analysis.time is None else f" at {hours_text(analysis.time)}"
     steady = (analysis.steady_state_availability, analysis.steady_state_unavailability)
     point = (analysis.availability, analysis.unavailability)
     rows = []
@@ -132,11 +149,14 @@ def _echo_analysis(analysis: "Analysis") -> None:
         ("availability", ", steady state", steady),
     ):
         if up is not None and down is not None:
-            rows += [(measure.capitalize() + when, _chance(up, down)), (f"Un{measure}{when}", f"{down:.6g}")]
+            rows += [
+                (measure.capitalize() + when, chance_text(up, down)),
+                (f"Un{measure}{when}", f"{down:.6g}"),
+            ]
     mission = f"Mission time to {analysis.threshold!r}"
     for title, hours in (("MTTF", analysis.mttf), ("MTBF", analysis.mtbf), (mission, analysis.mission_time)):
         if hours is not None:
-            rows.append((title, _hours(hours)))
+            rows.append((title, hours_text(hours)))
     echo(f"{analysis.model.name} ({plural(len(analysis.model.blocks()), 'block')})\n")
     if rows:
         echo_table(rows, "<<")

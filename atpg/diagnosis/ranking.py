@@ -13,6 +13,7 @@ from atpg.errors import check_integer
 from atpg.faults.lists import FaultList, as_fault_list
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
+from atpg.quoting import plural
 from atpg.simulation.bits import Bits, whole
 from atpg.simulation.patterns import PatternsLike, as_patterns
 from atpg.simulation.result import json_head
@@ -54,7 +55,14 @@ class Diagnosis:
     candidates: tuple[Candidate, ...]
 
     def __repr__(self) -> str:
-        return f"<Diagnosis of {self.netlist.name}: {self.verdict}, {len(self.candidates)} candidates>"
+        return (
+            f"<Diagnosis of {self.netlist.name}: {self.verdict}, {plural(len(self.candidates), 'candidate')}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from atpg.report.notebook import notebook_html
+
+        return notebook_html(self)
 
     @property
     def verdict(self) -> str:

@@ -13,6 +13,7 @@ from atpg.generation.classical.circuit import Cube, FaultyCircuit, PartialPatter
 from atpg.generation.classical.values import ERRORS, SYMBOLS
 from atpg.netlist.model import Netlist
 from atpg.netlist.scan_graph import reached
+from atpg.quoting import plural, printable
 
 #: A fault that involves no more nodes than this is shown with all of them.
 SMALL = 40
@@ -23,11 +24,14 @@ _SUFFIXES = (".svg", ".dot", ".gv")
 
 class ConeNode(NamedTuple):
     name: str
-    #: A gate's kind, or INPUT, OUTPUT or FAULT.
+    #: A gate's kind or a cell's type, or INPUT, OUTPUT or FAULT.
     kind: str
+    #: Empty in a drawing without values.
     value: str
     #: Places in `Cone.nodes`, all before this one; None for an operand that is not shown.
     operands: tuple[int | None, ...]
+    #: How many of its readers are not shown, where that is counted.
+    more_readers: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +48,9 @@ class Cone:
 
         return svg_of(self)
 
+    def _repr_svg_(self) -> str:
+        return self.to_svg()
+
     def to_dot(self) -> str:
         lines = [f"digraph cone {{\n  label={_dot_text(self.caption)}; labelloc=t; rankdir=LR;"]
         for place, node in enumerate(self.nodes):
@@ -57,7 +64,7 @@ class Cone:
 
     @property
     def caption(self) -> str:
-        return self.title + f" ({self.left_out:,} more lines are not shown)" * bool(self.left_out)
+        return self.title + f" ({plural(self.left_out, 'more line')} not shown)" * bool(self.left_out)
 
     def write(self, path: StrPath) -> None:
         check_drawing_name(path)
@@ -122,11 +129,6 @@ def cone_of(
         return ConeNode(name, kind, SYMBOLS[values[node]], tuple(map(places.get, circuit.fanin[node])))
 
     return Cone(title=title, nodes=tuple(map(described, order)), left_out=len(every) - len(taken))
-
-
-def printable(text: str) -> str:
-    """Neither XML nor DOT can hold a control character."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _dot_text(text: str) -> str:

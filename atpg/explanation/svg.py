@@ -6,16 +6,17 @@ there, and each column is sorted by the mean height of its neighbours, so that f
 
 from collections import defaultdict
 from html import escape
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
-from atpg.explanation.cones import Cone, ConeNode, carries_error, printable
+from atpg.explanation.cones import Cone, ConeNode, carries_error
+from atpg.quoting import printable
 
 _WIDTH = 44
 _GATE_SLOT, _WIRE_SLOT = 66, 14
-_MARGIN, _TOP = 30, 60
+_MARGIN, _TOP = 16, 50
 _LETTER = 7.3
 _LONGEST_NAME = 28
-_SWEEPS = 4
+_SWEEPS = 3
 _INK, _ERROR, _IDLE = "#1f2933", "#c81e1e", "#9aa5b1"
 
 # Each outline is 44 wide, with the middle of its left edge at the origin.
@@ -36,7 +37,6 @@ _OUTLINES = {
     "FAULT": _FAULT,
 }
 _WITHOUT_BUBBLE = {"NAND": "AND", "NOR": "OR", "XNOR": "XOR", "NOT": "BUF"}
-_ORDER_MATTERS = ("MUX", "LUT")
 
 _Slot = tuple[int, int]
 """A node and a column: the node itself in its own column, and its wire in a later one."""
@@ -46,13 +46,16 @@ def svg_of(cone: Cone) -> str:
     nodes = cone.nodes
     columns = _columns(nodes)
     heights = _heights(nodes, columns)
-    pitch = max(_WIDTH + 60, _LETTER * max(len(_label(node)) for node in nodes) + 16)
-    left = [_MARGIN + (pitch - _WIDTH) / 2 + pitch * column for column in range(max(columns) + 1)]
+    pitches = [_WIDTH + 56.0] * (max(columns) + 1)
+    for node, column in zip(nodes, columns, strict=True):
+        pitches[column] = max(pitches[column], _LETTER * len(_label(node)) + 24)
+    ends = list(accumulate(pitches, initial=_MARGIN))
+    left = [(start + end - _WIDTH) / 2 for start, end in pairwise(ends)]
     wires, gates = [], []
     for place, node in enumerate(nodes):
         x, y = left[columns[place]], heights[place, columns[place]]
         operands = list(node.operands)
-        if node.kind not in _ORDER_MATTERS:
+        if _outline(node) is not _BOX:  # the others do not care about the order of their pins
             operands.sort(key=lambda source: y if source is None else heights[source, columns[place] - 1])
         for pin, source in enumerate(operands):
             end = y + 28 * ((pin + 0.5) / len(node.operands) - 0.5)
@@ -63,7 +66,7 @@ def svg_of(cone: Cone) -> str:
             wires.append(f'<path d="{_route([*stops, (x, end)])}" {_stroke(nodes[source])}/>')
         gates.append(_gate(node, x, y))
     caption = printable(cone.caption)
-    width = max(2 * _MARGIN + pitch * len(left), 2 * _MARGIN + 8.5 * len(caption))
+    width = max(ends[-1] + _MARGIN, 2 * _MARGIN + 8.5 * len(caption))
     height = max(heights.values()) + _GATE_SLOT / 2
     return "\n".join(
         [
@@ -104,10 +107,9 @@ def _heights(nodes: tuple[ConeNode, ...], columns: list[int]) -> dict[_Slot, flo
     for slot in before:
         stacks[slot[1]].append(slot)
 
-    def size(slot: _Slot) -> int:
-        return _GATE_SLOT if columns[slot[0]] == slot[1] else _WIRE_SLOT
-
-    tallest = max(sum(map(size, stack)) for stack in stacks)
+    sizes = {slot: _GATE_SLOT if columns[slot[0]] == slot[1] else _WIRE_SLOT for slot in before}
+    totals = [sum(map(sizes.__getitem__, stack)) for stack in stacks]
+    tallest = max(totals)
     heights: dict[_Slot, float] = {}
 
     def place_column(stack: list[_Slot], neighbours: dict[_Slot, list[_Slot]]) -> None:
@@ -115,10 +117,10 @@ def _heights(nodes: tuple[ConeNode, ...], columns: list[int]) -> dict[_Slot, flo
             known = [heights[other] for other in neighbours.get(slot, ()) if other in heights]
             return sum(known) / len(known) if known else heights.get(slot, 0.0)
 
-        top = _TOP + (tallest - sum(map(size, stack))) / 2
+        top = _TOP + (tallest - totals[stack[0][1]]) / 2
         for slot in sorted(stack, key=wish):
-            heights[slot] = top + size(slot) / 2
-            top += size(slot)
+            heights[slot] = top + sizes[slot] / 2
+            top += sizes[slot]
 
     for _ in range(_SWEEPS):
         for stack in stacks:
@@ -138,13 +140,21 @@ def _route(stops: list[tuple[float, float]]) -> str:
     return path + " h12"
 
 
+def _outline(node: ConeNode) -> str:
+    return _OUTLINES.get(_WITHOUT_BUBBLE.get(node.kind, node.kind), _BOX)
+
+
 def _gate(node: ConeNode, x: float, y: float) -> str:
-    outline = _OUTLINES.get(_WITHOUT_BUBBLE.get(node.kind, node.kind), _BOX)
+    outline = _outline(node)
     parts = [f'<path d="{outline}" fill="white" {_stroke(node)}/>']
     if node.kind in _WITHOUT_BUBBLE:
         parts.append(f'<circle cx="40" r="4" fill="white" {_stroke(node)}/>')
     if outline is _BOX:
-        parts.append(f'<text x="20" y="4" font-size="9" fill="{_INK}">{node.kind}</text>')
+        kind = escape(printable(_without_library(node.kind))[:7])
+        parts.append(f'<text x="20" y="3" font-size="9" fill="{_INK}">{kind}</text>')
+    if node.more_readers:
+        parts.append(f'<path d="M44,0 l8,12" stroke="{_IDLE}" stroke-dasharray="2"/>')
+        parts.append(f'<text x="56" y="22" font-size="10" fill="{_IDLE}">+{node.more_readers:,}</text>')
     colour = _ERROR if carries_error(node) else _INK
     parts.append(f'<text x="20" y="-21" fill="{colour}">{escape(_label(node))}</text>')
     tip = escape(printable(f"{node.name}: {node.kind}"))
@@ -154,7 +164,14 @@ def _gate(node: ConeNode, x: float, y: float) -> str:
 
 def _label(node: ConeNode) -> str:
     name = printable(node.name)
-    return f"{name if len(name) <= _LONGEST_NAME else '...' + name[3 - _LONGEST_NAME :]} = {node.value}"
+    short = name if len(name) <= _LONGEST_NAME else "..." + name[3 - _LONGEST_NAME :]
+    return f"{short} = {printable(node.value)}" if node.value else short
+
+
+def _without_library(cell: str) -> str:
+    """Shorten sg13g2_mux2_1 to mux2: the library comes first, and the drive strength last."""
+    words = [word for word in cell.split("_") if word and not word.lstrip("Xx").isdigit()]
+    return words[-1] if words else cell
 
 
 def _stroke(node: ConeNode) -> str:

@@ -45,6 +45,11 @@ class Analysis:
     assumptions: list[str]
     notes: list[str]
 
+    def _repr_html_(self) -> str:
+        from atpg.report.notebook import notebook_html
+
+        return notebook_html(self)
+
     def curve(self, points: int = 200) -> tuple[Floats, Floats]:
         """Return times and R(t) for a plot that shows `time` and most of the fall."""
         self.model._require_lifetime("curve of R(t)")

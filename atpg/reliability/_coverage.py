@@ -45,6 +45,7 @@ class RecoveryCoverage:
         test_interval: float | None = None,
     ) -> None:
         self.diagnostic, self.source = _test_coverage("diagnostic", diagnostic, _FIELD_TESTS)
+        self._path = _path_of(diagnostic)
         self.switching = check.probability("switching", switching)
         self.test_interval = None if test_interval is None else check.at_least("test_interval", test_interval)
 
@@ -83,6 +84,7 @@ class DefectLevel:
     def __init__(self, process_yield: float, coverage: "Result | StrPath | float") -> None:
         self.process_yield = _checked_yield(process_yield)
         self.coverage, self.source = _test_coverage("coverage", coverage, _FACTORY_TESTS)
+        self._path = _path_of(coverage)
 
     def __repr__(self) -> str:
         return f"<DefectLevel: {self.ppm:.6g} ppm>"
@@ -111,13 +113,25 @@ def factory_coverage_needed(process_yield: float, ppm: float) -> float:
     return 1 - math.log1p(-allowed) / math.log(process_yield)
 
 
+def result_files(model: "Block") -> list[StrPath]:
+    """Return the files that a model has taken coverages from."""
+    settings = (value for block in model.blocks() for value in block.parameters.values())
+    return [
+        each._path for each in settings if isinstance(each, RecoveryCoverage | DefectLevel) and each._path
+    ]
+
+
+def _path_of(source: object) -> StrPath | None:
+    return source if isinstance(source, str | PathLike) else None
+
+
 def _checked_yield(value: float) -> float:
     return check.positive("the yield", check.probability("the yield", value))
 
 
 def _test_coverage(key: str, source: Any, commands: tuple[str, ...]) -> tuple[float, str]:
     """Return a coverage, and where it comes from."""
-    path = source if isinstance(source, str | PathLike) else None
+    path = _path_of(source)
     if path is not None:
         document = _read_json(path)
     elif hasattr(source, "to_dict") or isinstance(source, Mapping):
@@ -161,7 +175,9 @@ def _read_json(path: StrPath) -> Any:
         return json.loads(files.read_text(path))
     except json.JSONDecodeError as error:
         raise ModelError(
-            f"this is not JSON ({error.msg}); save a result with --json", path, error.lineno
+            f"this is not JSON ({error.msg}); save a result with --json or --report FILE.json",
+            path,
+            error.lineno,
         ) from None
     except (RecursionError, ValueError):
         raise ModelError("this is not the JSON of a result; save one with --json", path) from None

@@ -151,6 +151,11 @@ class Growth:
     target: float | None
     fits: dict[str, GrowthFit]
 
+    def _repr_html_(self) -> str:
+        from atpg.report.notebook import notebook_html
+
+        return notebook_html(self)
+
     @property
     def verdict(self) -> str:
         trend = f"(Laplace trend {self.trend:.2f}; growth is below {_SIGNIFICANT_TREND:.3f})"

@@ -16,6 +16,7 @@ from atpg.faults.lists import FaultList
 from atpg.faults.names import FaultNames
 from atpg.netlist.chains import scan_cycles
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 from atpg.simulation.coverage import DETECTED, STATUSES, Coverage, Status, has_no_test, percent
 from atpg.simulation.patterns import Patterns
 from atpg.simulation.responses import Mismatch, ResponseCheck
@@ -67,9 +68,14 @@ class Result:
     def __repr__(self) -> str:
         counts = self.collapsed
         return (
-            f"<Result of {self.command} on {self.netlist.name}: {len(self.patterns)} patterns, "
+            f"<Result of {self.command} on {self.netlist.name}: {plural(len(self.patterns), 'pattern')}, "
             f"{percent(counts.detected, counts.total - counts.redundant)} test coverage>"
         )
+
+    def _repr_html_(self) -> str:
+        from atpg.report.notebook import notebook_html
+
+        return notebook_html(self)
 
     @property
     def netlist(self) -> Netlist:

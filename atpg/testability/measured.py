@@ -16,6 +16,7 @@ from atpg.faults.lists import FaultList
 from atpg.faults.names import FaultNames
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
+from atpg.quoting import plural
 from atpg.simulation.bits import RandomBits
 from atpg.simulation.coverage import REDUNDANT
 from atpg.simulation.result import json_head
@@ -52,7 +53,7 @@ class Detectability(Profile):
         self.seconds = seconds
 
     def __repr__(self) -> str:
-        return f"<Detectability of {self.netlist.name}: {self.total} faults, {self.method}>"
+        return f"<Detectability of {self.netlist.name}: {plural(self.total, 'fault')}, {self.method}>"
 
     @property
     def netlist(self) -> Netlist:

@@ -17,6 +17,7 @@ import numpy as np
 from atpg._version import __version__
 from atpg.arrays import Floats
 from atpg.errors import OptionError, check_integer, excerpt
+from atpg.quoting import plural
 from atpg.simulation.result import SCHEMA
 
 #: Lengths and vector counts stay below 2 to this power, so that floats hold them.
@@ -80,7 +81,12 @@ class Profile:
         return cls([int(k) / vectors for k, _ in pairs], counts=[count for _, count in pairs], inputs=inputs)
 
     def __repr__(self) -> str:
-        return f"<Profile of {self.total} faults, {self.testable} with a test>"
+        return f"<Profile of {plural(self.total, 'fault')}, {self.testable} with a test>"
+
+    def _repr_html_(self) -> str:
+        from atpg.report.notebook import notebook_html
+
+        return notebook_html(self)
 
     @property
     def total(self) -> int:

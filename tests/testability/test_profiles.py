@@ -185,5 +185,5 @@ def test_command(run):
     assert typed["target"] == document["target"]
     assert "91.24%" in run("profile", "c17", "--length", 10, "--simulate", 5).stdout
     beyond = run("profile", "0:1,4:9", "--inputs", 5, "--target", "95%").stdout
-    assert "No length can reach 95%: 1 of 10 faults have no test, so fault coverage ends at 90.00%" in beyond
+    assert "No length can reach 95%: 1 of 10 faults has no test, so fault coverage ends at 90.00%" in beyond
     assert "no whole number" in run("profile", "c17", "--length", "1.5", status=2).stderr

@@ -1,0 +1,176 @@
+"""`Report`, `write_report` and `read_report`."""
+
+import copy
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from atpg import files
+from atpg.errors import FileError, OptionError, StrPath
+from atpg.progress import ProgressCallback, no_progress
+from atpg.report.shapes import Document, details_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from atpg.report.page import Page
+
+_FORMATS = {".html": "html", ".htm": "html", ".md": "markdown", ".markdown": "markdown", ".json": "json"}
+_FORMATS |= {".csv": "csv", ".txt": "text", ".text": "text", ".rpt": "text"}
+_STREAMS = ("/dev/stdout", "/dev/stderr")
+
+
+class Report:
+    """All that a report shows of a result. Make it once to write several files.
+
+    It takes the result of `generate`, `grade`, `compact`, `run_bist`, `detectability`, `diagnose`,
+    `reliability.analyze` or `reliability.fit_growth`, or a `Profile`. `str()` gives the text report.
+    """
+
+    def __init__(
+        self, result: object, *, threads: int | None = None, progress: ProgressCallback | None = None
+    ) -> None:
+        from atpg.report.collecting import collect
+
+        if isinstance(result, Report):
+            self._document: Document = result._document
+        else:
+            self._document = collect(result, None, True, threads, progress or no_progress)
+
+    def __repr__(self) -> str:
+        return f"<Report: {self._page.title}>"
+
+    def __str__(self) -> str:
+        from atpg.report.text import text_of
+
+        return text_of(self._page)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_document": self._document}
+
+    def _repr_html_(self) -> str:
+        from atpg.report.html import fragment_of
+
+        return fragment_of(self._page)
+
+    def write(self, path: StrPath) -> None:
+        """Write the format that the suffix names: .html, .md, .txt, .json or .csv, perhaps with .gz."""
+        form = format_of(path)
+        self._refuse_input(path)
+        if form == "json":
+            from atpg.report.stored import write_document
+
+            write_document(self._document, path)
+        elif form == "csv":
+            from atpg.formats.fault_tables import write_table
+            from atpg.report.sheets import sheet_of
+
+            write_table(sheet_of(self._document, path), path)
+        elif form == "html":
+            from atpg.report.html import html_of
+
+            files.write_text(path, html_of(self._page))
+        else:
+            from atpg.report.text import markdown_of
+
+            files.write_text(path, markdown_of(self._page) if form == "markdown" else str(self))
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Return each plot as a new Matplotlib figure, by name."""
+        from atpg.report.figures import figure_of
+
+        return {plot.name: figure_of(plot) for plot in self._page.plots()}
+
+    def compare(self, other: object) -> "Report":
+        """Return what changed from this to `other`, a report or a result. Gained is what only it detects."""
+        from atpg.report.comparing import compared
+
+        return report_of(compared(self._document, Report(other)._document))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the JSON file holds."""
+        from atpg.report.stored import as_stored
+
+        return copy.deepcopy(as_stored(self._document))
+
+    @cached_property
+    def _page(self) -> "Page":
+        from atpg.report.pages import page_of
+
+        return page_of(self._document)
+
+    def _refuse_input(self, path: StrPath) -> None:
+        """A result knows its inputs by their hashes, wherever they lie now."""
+        document = self._document
+        sides = [document["before"], document["after"]] if document["command"] == "report" else [document]
+        sources = [
+            source
+            for side in sides
+            for source in (side.get("netlist") or {}, *(details_of(side).get("inputs") or ()))
+        ]
+        if (digest := _sha256(path)) and any(source.get("sha256") == digest for source in sources):
+            raise FileError("this is an input of the run; choose another name for the report", path)
+
+
+def write_report(
+    result: object, path: StrPath, *, threads: int | None = None, progress: ProgressCallback | None = None
+) -> None:
+    """Write the report of a result, in the format that the suffix names: .html, .md, .txt, .json or .csv."""
+    format_of(path)
+    files.check_writable(path)
+    Report(result, threads=threads, progress=progress).write(path)
+
+
+def read_report(path: StrPath) -> Report:
+    """Read a JSON report, or what `--json` printed."""
+    from atpg.report.stored import read_document
+
+    _check_path(path)
+    return report_of(read_document(path))
+
+
+def report_of(document: Document) -> Report:
+    report = Report.__new__(Report)
+    report._document = document
+    return report
+
+
+def summary_of(report: Report) -> Document:
+    """Return what `--json` prints: all but the rows and curves."""
+    document = report._document
+    sides = ("before", "after") if document["command"] == "report" else ()
+    inner = {side: summary_of(report_of(document[side])) for side in sides}
+    return {key: value for key, value in (document | inner).items() if key != "report"}
+
+
+def format_of(path: StrPath) -> str:
+    _check_path(path)
+    if str(path) in _STREAMS:
+        return "text"
+    if files.suffix(path) not in _FORMATS:
+        raise FileError(
+            "cannot write a report of this kind; end the name in .html, .md, .txt, .json or .csv", path
+        )
+    return _FORMATS[files.suffix(path)]
+
+
+def described_inputs(paths: Iterable[StrPath]) -> list[Document]:
+    return [{"path": str(path), "sha256": _sha256(path)} for path in paths]
+
+
+def _check_path(path: object) -> None:
+    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise OptionError(f"expected the name of a file, not {type(path).__name__}")
+
+
+def _sha256(path: StrPath) -> str | None:
+    """A pipe has none, because it cannot be read again."""
+    try:
+        if str(path) not in _STREAMS and Path(path).is_file():
+            with Path(path).open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        pass
+    return None

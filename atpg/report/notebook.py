@@ -1,0 +1,10 @@
+"""How a result shows itself in Jupyter."""
+
+from atpg.progress import no_progress
+from atpg.report.api import report_of
+from atpg.report.collecting import collect
+
+
+def notebook_html(result: object) -> str:
+    """Return the headline figures and the plots that need no further simulation."""
+    return report_of(collect(result, None, False, None, no_progress))._repr_html_()

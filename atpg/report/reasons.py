@@ -1,0 +1,96 @@
+"""Why each fault was not detected. The reasons are stored in reports, so their words must not change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atpg.arrays import Bools, Ints
+from atpg.faults.constrained import blocks_a_chain, is_held, is_tied
+from atpg.faults.lines import STEM, Lines, moved, original_lines
+from atpg.faults.lists import FaultList
+from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import ScanGraph
+from atpg.progress import ProgressCallback
+from atpg.simulation.bits import batch_words, batches
+from atpg.simulation.coverage import ABORTED, DETECTED, REDUNDANT, UNDETECTED, UNTESTABLE
+from atpg.simulation.result import Result
+from atpg.simulation.simulator import Simulator
+
+Objects = NDArray[np.object_]
+
+
+class Reasons(NamedTuple):
+    """One entry for each fault of the result's list."""
+
+    words: Objects  # None where there is nothing to say
+    #: The first pattern that excites a fault which is not detected, or that shows an aliased one; else -1.
+    first_excitations: Ints
+
+
+def find_reasons(result: Result, simulator: Simulator | None, progress: ProgressCallback) -> Reasons:
+    """Without a `simulator`, only what the structure and the search say is found."""
+    faults, netlist = result.fault_list, result.netlist
+    classes, class_of = faults.classes
+    statuses = result.class_statuses[class_of]
+    words: Objects = np.full(len(faults), None, object)
+    excitations = np.full(len(faults), -1)
+    words[(statuses == DETECTED) & (result.first_detections[class_of] < 0)] = "chain test"
+    missed = np.flatnonzero(statuses != DETECTED)
+    if not len(missed):
+        return Reasons(words, excitations)
+    numbers, left, their_classes = faults.numbers[missed], statuses[missed], classes[class_of[missed]]
+
+    # Each finding overrides the less specific ones before it.
+    if simulator is not None:
+        excitations[missed] = _first_excitations(result, simulator, numbers, progress)
+        words[missed] = "never excited"
+        words[excitations >= 0] = "blocked"
+    words[missed[~_has_path(*as_applied(result, numbers))]] = "no path"
+    if netlist.setup is not None and result.sequences is None:
+        words[missed[(left == UNDETECTED) & blocks_a_chain(netlist, their_classes)]] = "needs the chain test"
+        words[missed[(left == UNTESTABLE) & is_held(netlist, their_classes)]] = "held"
+    if (left == REDUNDANT).any():
+        words[missed[(left == REDUNDANT) & is_tied(netlist, their_classes)]] = "tied"
+    aborted = FaultList(netlist, their_classes[left == ABORTED])
+    words[missed[left == ABORTED]] = [result.abort_reasons.get(name, "search limit") for name in aborted]
+    if (first_errors := getattr(result, "first_errors", None)) is not None:  # of a self-test
+        aliased = missed[first_errors[class_of[missed]] >= 0]
+        words[aliased], excitations[aliased] = "aliased", first_errors[class_of[aliased]]
+    return Reasons(words, excitations)
+
+
+def as_applied(result: Result, faults: Ints) -> tuple[Netlist, Ints]:
+    """Return the circuit that the test sees, with these faults in it. Sequences see no scan constraints."""
+    netlist = result.netlist
+    if result.sequences is None:
+        return netlist, faults
+    return netlist.unconstrained, moved(faults, netlist.derived(original_lines))
+
+
+def _first_excitations(
+    result: Result, simulator: Simulator, faults: Ints, progress: ProgressCallback
+) -> Ints:
+    nets, bits = result.netlist.derived(Lines).net[faults >> 1], result.patterns.bits
+    first = np.full(len(faults), -1)
+    for offset, batch in batches(bits, batch_words(max(bits.width, len(faults)))):
+        live = np.flatnonzero(first < 0)
+        if not len(live):
+            break
+        excites = simulator.net_values(batch, nets[live]).rows() == 1 - (faults[live] & 1).astype(np.uint8)
+        first[live] = np.where(excites.any(axis=0), offset + excites.argmax(axis=0), -1)
+        progress("Finding why faults escape", offset + batch.count, bits.count)
+    return first
+
+
+def _has_path(netlist: Netlist, faults: Ints) -> Bools:
+    """Return from which faults gates lead to an output or a flip-flop."""
+    graph, lines = netlist.derived(ScanGraph), netlist.derived(Lines)
+    is_seen = np.zeros(len(graph), bool)
+    is_seen[graph.support(range(graph.first_output, len(graph)))] = True
+    at_sink = np.append(
+        is_seen[graph.reader_of_pins][netlist.pin_gates], np.ones(len(netlist.output_nets), bool)
+    )
+    sinks = lines.sink[faults >> 1]
+    at_stem = is_seen[graph.node_of_net][lines.net[faults >> 1]]
+    return np.asarray(np.where(sinks == STEM, at_stem, at_sink[sinks]))

@@ -1,0 +1,68 @@
+"""The one table of each report that its CSV file holds."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any
+
+from atpg.errors import FileError, StrPath
+from atpg.report.shapes import Columns, Document, details_of
+
+_MEASURES = ("reliability", "unreliability", "availability", "unavailability")
+_TIMELESS = ("steady_state_availability", "steady_state_unavailability", "mttf", "mtbf", "mission_time")
+_COUNTS = ("explained", "unexplained", "mispredicted")
+
+
+def sheet_of(document: Document, path: StrPath) -> Columns:
+    command, details = document["command"], details_of(document)
+    if command == "diagnose":
+        return _of_diagnosis(document)
+    if command == "reliability":
+        return _of_reliability(document)
+    if command == "growth" and details.get("observed") is not None:
+        return _of_growth(document)
+    if command == "profile" and document.get("netlist") is None:
+        keys = ("length", "coverage", "escapes")
+        return {key: [point[key] for point in document["predicted"]] for key in keys}
+    if details.get("faults") is None:
+        raise FileError(
+            "there are no rows for a CSV file: they need results that were saved with --report FILE.json, "
+            "not with --json" + ", by generate, grade, compact or bist" * (command == "report"),
+            path,
+        )
+    columns: Columns = details["faults"]
+    return columns
+
+
+def _columns(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:
+    listed = list(rows)
+    return {heading: [row[place] for row in listed] for place, heading in enumerate(headings)}
+
+
+def _of_diagnosis(document: Document) -> Columns:
+    rows = []
+    for rank, candidate in enumerate(document["candidates"], 1):
+        counts = [candidate[key] for key in _COUNTS]
+        rows += [(name, rank, counts[0] / max(1, sum(counts)), *counts) for name in candidate["faults"]]
+    return _columns(("name", "rank", "score", *_COUNTS), rows)
+
+
+def _of_reliability(document: Document) -> Columns:
+    time = document["options"].get("time")
+    rows = [(key, time, document.get(key)) for key in _MEASURES]
+    rows += [(key, None, document.get(key)) for key in _TIMELESS]
+    rows += [
+        ("R(t)", point["time"], point["reliability"]) for point in details_of(document).get("curve") or ()
+    ]
+    return _columns(("measure", "time", "value"), (row for row in rows if row[2] is not None))
+
+
+def _of_growth(document: Document) -> Columns:
+    from atpg.report.pages.growth import models_of
+
+    observed = document["report"]["observed"]
+    times = [point["time"] for point in observed]
+    columns = {
+        "time": times,
+        "cumulative_failures": list(accumulate(point["failures"] for point in observed)),
+    }
+    return columns | {model.name: model.expected_failures(times).tolist() for model in models_of(document)}
