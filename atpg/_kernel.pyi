@@ -4,6 +4,8 @@ import numpy
 from numpy.typing import NDArray
 
 
+def topological_order(fanin_start: Annotated[NDArray[numpy.int64], dict(shape=(None,), order='C', device='cpu', writable=False)], fanin: Annotated[NDArray[numpy.int64], dict(shape=(None,), order='C', device='cpu', writable=False)], first: Annotated[NDArray[numpy.int64], dict(shape=(None,), order='C', device='cpu', writable=False)]) -> tuple[NDArray[numpy.int64], NDArray[numpy.int64]]: ...
+
 MAX_FANIN: int = 8
 
 class Circuit:

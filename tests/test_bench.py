@@ -2,10 +2,15 @@
 
 import csv
 import pickle
+import random
+import re
+import warnings
 
 import pytest
 
 import atpg
+from atpg.formats import bench
+from atpg.formats.plain_bench import plain_netlist
 from support.outside import benchmark
 from support.random_circuits import random_circuit
 from support.reference import Reference, all_vectors
@@ -173,3 +178,29 @@ def test_fault_counts_of_the_public_benchmarks():
         netlist = atpg.read_netlist(benchmark(row["file"]))
         counts = [len(atpg.list_faults(netlist, collapse=method)) for method in ("none", "equivalence")]
         assert counts == [int(row["faults"]), int(row["collapsed"])], row["file"]
+
+
+def read_by(text, monkeypatch, short_cut):
+    with monkeypatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("error")
+        if not short_cut:
+            patch.setattr(bench, "plain_netlist", lambda *_: None)
+        try:
+            return atpg.parse_bench(text).sha256
+        except (atpg.Error, atpg.InputWarning) as error:
+            return str(error)
+
+
+def test_the_short_cut_reads_what_the_full_reader_reads(monkeypatch):
+    rng, taken = random.Random(0), 0
+    pieces = [*" \t\n,()=;#é", "gnd", "vdd", "i0", "g3", "INPUT", "OUTPUT", "dff", "NOT", "BUFF", "And", ""]
+    for seed in range(600):
+        lines = list(bench.bench_lines(random_circuit(seed, gates=6, plain=True)))
+        rng.shuffle(lines)
+        tokens = re.findall(r"\w+|\W", "".join(lines))
+        for _ in range(seed % 3):
+            tokens[rng.randrange(len(tokens))] = rng.choice(pieces)
+        text = "".join(tokens)
+        taken += plain_netlist(re.sub("#.*", "", text), "circuit") is not None
+        assert read_by(text, monkeypatch, True) == read_by(text, monkeypatch, False), text
+    assert 200 < taken < 500

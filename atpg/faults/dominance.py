@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from atpg.arrays import Ints, read_only
+from atpg.faults.equivalence import representatives
 from atpg.faults.lines import Lines
 from atpg.netlist.gates import CONTROLLING_VALUE, FLIP_FLOPS, INVERTING
 from atpg.netlist.model import Netlist
@@ -37,6 +38,16 @@ def dominances(netlist: Netlist) -> Ints:
         local = _within_table(netlist.table(gate), len(pin_lines), netlist.kinds[gate] in FLIP_FLOPS)
         pairs += [(faults[larger], faults[smaller]) for larger, smaller in local]
     return read_only(np.concatenate([*parts, np.array(pairs, np.int64).reshape(-1, 2)]))
+
+
+def dominances_among(netlist: Netlist, faults: Ints) -> tuple[Ints, Ints]:
+    """Return the dominances between these faults as places in the list: the larger, and the smaller."""
+    representative = netlist.derived(representatives)
+    place = np.full(len(representative), -1)
+    place[representative[faults]] = np.arange(len(faults))
+    larger, smaller = place[representative[netlist.derived(dominances)]].T
+    is_inside = (larger >= 0) & (smaller >= 0)
+    return larger[is_inside], smaller[is_inside]
 
 
 @lru_cache(maxsize=1 << 12)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 
 from atpg.errors import NetlistError, StrPath, check_choice, excerpt, suggestion, warn
+from atpg.formats.plain_bench import plain_netlist
 from atpg.formats.renaming import writable_names
 from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.gates import CONSTANTS, Kind
@@ -36,7 +37,8 @@ def parse_bench(
     """Read a netlist from .bench text. `mux` is the operand order of MUX: `s01`, `s10` or `01s`."""
     if mux is not None:
         check_choice("mux", mux, MUX_ORDERS)
-    return _Reader(name, mux, path).read(text)
+    text = _COMMENT.sub("", text)
+    return plain_netlist(text, name) or _Reader(name, mux, path).read(text)
 
 
 class _Reader:
@@ -50,7 +52,7 @@ class _Reader:
         self.bare_constants: list[tuple[str, str, int]] = []
 
     def read(self, text: str) -> Netlist:
-        text = _COMMENT.sub("", text).rstrip("; \t\r\n\f\v")
+        text = text.rstrip("; \t\r\n\f\v")
         if not text.strip():
             raise NetlistError("the netlist is empty; expected lines such as INPUT(a)", self.path, 1)
         mentions_constant = any(net in text for net in _CONSTANT_NETS)

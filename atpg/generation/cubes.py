@@ -46,7 +46,7 @@ def overlaps(cubes: Bytes, cube: Bytes) -> Bools:
 def different_rows(rows: Bytes) -> Bytes:
     """Return rows of which no two could be filled to the same pattern, the fullest first."""
     is_whole = (rows != X).all(axis=1)
-    different: Bytes = np.unique(rows[is_whole], axis=0)
+    different = rows[list({rows[index].tobytes(): index for index in np.flatnonzero(is_whole)}.values())]
     for cube in rows[~is_whole]:
         if not overlaps(different, cube).any():
             different = np.vstack([different, cube])

@@ -10,7 +10,7 @@ from atpg.simulation.bits import Bits, X, words_for
 
 _CONFLICTS_FOR_A_NEEDED_FAULT = 30
 _UNLIMITED = 1 << 62
-_FAULTS_PER_CALL = 4096
+_FAULTS_PER_CALL = 1024
 _MOST_EXPONENT = 30
 _MUTATED_WORDS = 2
 

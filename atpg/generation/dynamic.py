@@ -1,17 +1,19 @@
 """Dynamic compaction with fault dropping.
 
 Each pattern starts from a known test of the hardest fault that is left, takes in every further fault that
-still fits, hardest first, and is then simulated, which drops all that it detects.
+still fits, hardest first, and is then simulated, which drops all that it detects. Simulating several patterns
+costs little more than simulating one, so an effort may let a task draft several before it simulates them.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bools, Bytes, Floats, Ints
+from atpg.arrays import Bytes, Floats, Ints
 from atpg.generation.cubes import different_rows, overlaps
 from atpg.generation.draft import Draft
 from atpg.generation.effort import Effort
@@ -24,33 +26,48 @@ _RARE = 32
 _WEIGHT_OF_THE_RAREST = 4096
 # How many times further back in the queue a draft puts the faults that are another draft's share.
 _DELAY = 9
+# The first patterns drop the most faults by chance, so tasks start with one pattern and grow slowly.
+_PATTERNS_PER_STEP_UP = 8
 
 
 class Targets:
     """Testable faults, hardest first, each with a known test. A fault is named by its place here."""
 
-    def __init__(self, job: Job, faults: Ints, tests: Bits) -> None:
-        simulator = job.simulator
-        # Random patterns rank the easy faults, and the known tests those that no random pattern finds.
-        counts = simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
-        is_rare = counts < _RARE
-        counts[is_rare] += simulator.detection_counts(tests, faults[is_rare], _RARE)
-        counts[~is_rare] += _RARE
-        ease = counts + job.random_fractions(len(faults))
+    def __init__(self, job: Job, faults: Ints, tests: Bits, first_tests: Ints | None = None) -> None:
+        """`first_tests` has each fault's first test among `tests`, where that is known already."""
+        if first_tests is None:
+            first_tests = job.simulator.first_detections(tests, faults)
+        ease = _detections(job, faults, tests) + job.random_fractions(len(faults))
         order = np.argsort(ease, kind="stable")
         self.faults: Ints = faults[order]
         self.rarity: Floats = _WEIGHT_OF_THE_RAREST / ease[order]
         self.tests = tests
-        self._test_of = simulator.first_detections(tests, self.faults)
+        self._test_of = first_tests[order]
 
     def test(self, place: int) -> Bytes:
         return self.tests.row(self._test_of[place])
+
+
+def _detections(job: Job, faults: Ints, tests: Bits) -> Ints:
+    """Random patterns rank the easy faults, and the known tests those that no random pattern finds."""
+    counts = job.simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
+    is_rare = counts < _RARE
+    counts[is_rare] += job.simulator.detection_counts(tests, faults[is_rare], _RARE)
+    counts[~is_rare] += _RARE
+    return counts
+
+
+class _Pattern(NamedTuple):
+    first: int  # the fault that it was made for
+    row: Bytes
+    detected: Ints
 
 
 @dataclass(frozen=True)
 class _Task:
     first: int
     places: Ints  # of the faults that still lack detections, in the order in which to try them
+    patterns: int
     seed: tuple[int, int]
 
 
@@ -74,14 +91,13 @@ class DynamicCompaction:
     def run(self) -> None:
         total = int(self._lacking.sum())
         while self._lacking.any():
-            for task, (row, detected) in self._job.pipeline(
-                self._build, self._tasks(), self._effort.drafts_at_once
-            ):
+            for task, patterns in self._job.pipeline(self._build, self._tasks(), self._effort.drafts_at_once):
                 self._under_way.remove(task.first)
-                if row.tobytes() in self._seen or overlaps(self._given_cubes, row).any():
-                    self._find_another(task.first)
-                elif self._lacking[task.places[detected]].any():
-                    self._keep(row, task.places[detected])
+                for first, row, detected in patterns:
+                    if row.tobytes() in self._seen or overlaps(self._given_cubes, row).any():
+                        self._find_another(first)
+                    elif self._lacking[detected].any():
+                        self._keep(row, detected)
                 self._job.progress("Compacting", total - int(self._lacking.sum()), total)
 
     def _tasks(self) -> Iterator[_Task]:
@@ -99,18 +115,31 @@ class DynamicCompaction:
             if not free:
                 return
             self._under_way.add(free[0])
-            yield _Task(free[0], places, self._job.next_seed())
+            patterns = min(self._effort.patterns_per_task, 1 + len(self.rows) // _PATTERNS_PER_STEP_UP)
+            yield _Task(free[0], places, patterns, self._job.next_seed())
 
-    def _build(self, builder: _kernel.PatternBuilder, task: _Task) -> tuple[Bytes, Bools]:
-        faults = self._targets.faults[task.places]
+    def _build(self, builder: _kernel.PatternBuilder, task: _Task) -> list[_Pattern]:
+        targets = self._targets
+        faults, rarity = targets.faults[task.places], targets.rarity[task.places]
         draft = Draft(self._job, builder, self._effort, task.seed)
-        draft.start(self._targets.test(task.first))
-        draft.insist_on(self._targets.faults[[task.first]])
-        draft.extend(faults)
-        row = self._as_applied(draft.finish(faults, self._targets.rarity[task.places]))
-        detected = self._job.task_simulator.detects(row, faults)
-        assert detected[task.places == task.first].all(), "a pattern misses the fault that it was made for"
-        return row, detected
+        firsts, rows, untaken = [task.first], [], task.places
+        while True:
+            draft.start(targets.test(firsts[-1]))
+            draft.insist_on(targets.faults[firsts[-1:]])
+            is_taken = draft.extend(targets.faults[untaken])
+            rows.append(self._as_applied(draft.finish(faults, rarity)))
+            untaken = untaken[~is_taken & (untaken != firsts[-1])]
+            if len(rows) == task.patterns or not len(untaken):
+                break
+            firsts.append(untaken[0])
+        lanes = self._job.task_simulator.detections(Bits.of_rows(rows, self._job.width), faults)[:, 0]
+        places, lanes = task.places[lanes > 0], lanes[lanes > 0]
+        patterns = [
+            _Pattern(first, row, places[(lanes & (1 << lane)) > 0])
+            for lane, (first, row) in enumerate(zip(firsts, rows, strict=True))
+        ]
+        assert all(first in detected for first, _, detected in patterns), "a pattern misses its own fault"
+        return patterns
 
     def _as_applied(self, row: Bytes) -> Bytes:
         """Give held inputs their values, so that they cannot make two patterns look different."""

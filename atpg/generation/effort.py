@@ -18,6 +18,8 @@ class Effort:
     #: Patterns under way at a time. More keep the threads busier, but know less of each other. It shapes the
     #: result, so it cannot follow the number of threads.
     drafts_at_once: int = 2
+    #: Patterns that a task drafts before it simulates them; at most 64.
+    patterns_per_task: int = 1
     #: How many ways to fill a pattern's free inputs are compared.
     fills: int
     #: The search for a smaller set ends after so many steps, or after rebuilding each pattern so often.
@@ -37,7 +39,8 @@ EFFORTS = {
         pattern_work_per_node=0.7,
         patience=2_500,
         fitting_conflicts=3,
-        drafts_at_once=4,
+        drafts_at_once=3,
+        patterns_per_task=8,
         fills=1,
         refinement_work=0,
         refinement_sweeps=0,

@@ -49,7 +49,9 @@ class Engine:
         self._survey.run()
         if not len(self._testable()):
             return
-        targets = Targets(job, self._testable(), self._survey.tests())
+        survey = self._survey
+        first_tests = survey.first_tests[survey.statuses == DETECTED]
+        targets = Targets(job, self._testable(), survey.tests(), first_tests)
         packing = DynamicCompaction(job, targets, effort, Bits.of_rows([], job.width))
         self._unfinished_rows = packing.rows
         packing.run()

@@ -6,18 +6,20 @@ the kernel gives up on. Unless the work runs out, the outcome is a complete test
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from atpg import _kernel
 from atpg.arrays import Bytes, Ints, starts_of
+from atpg.faults.dominance import dominances_among
 from atpg.generation.cubes import filled, literals_of, merge_cubes
 from atpg.generation.job import FOUND, GAVE_UP, IMPOSSIBLE, WORK_PER_CALL, Job
 from atpg.generation.sat import Formula
 from atpg.simulation.bits import Bits
 from atpg.simulation.coverage import ABORTED, DETECTED, REDUNDANT, UNDETECTED
+from atpg.simulation.simulator import NOT_DETECTED
 
 KERNEL_CONFLICTS = 3_000
 SAT_CONFLICTS = 1_000_000
@@ -55,6 +57,8 @@ class Survey:
         self._cadical_work_left = self._kernel_work_left / 2
         self.faults = faults
         self.statuses: Bytes = np.full(len(faults), UNDETECTED, np.uint8)
+        #: For each detected fault, its first test in `tests`. The later, the harder the fault.
+        self.first_tests: Ints = np.full(len(faults), NOT_DETECTED)
 
     def tests(self) -> Bits:
         return Bits.joined(self._tests, self._job.width)
@@ -77,14 +81,16 @@ class Survey:
         """Drop the faults that these patterns detect, keep the patterns that do so, and count the faults."""
         live = self._with_status(UNDETECTED, ABORTED)
         first = self._job.simulator.first_detections(patterns, self.faults[live])
-        self._tests.append(patterns.select(np.unique(first[first >= 0])))
-        self.statuses[live[first >= 0]] = DETECTED
-        self._job.progress("Searching faults", len(self.faults) - int(np.sum(first < 0)), len(self.faults))
-
-        return int(np.sum(first >= 0))
+        detected, first = live[first >= 0], first[first >= 0]
+        kept = np.flatnonzero(np.bincount(first))
+        self.first_tests[detected] = sum(tests.count for tests in self._tests) + np.searchsorted(kept, first)
+        self._tests.append(patterns.select(kept))
+        self.statuses[detected] = DETECTED
+        self._job.progress("Searching faults", len(self.faults) - len(live) + len(detected), len(self.faults))
+        return len(detected)
 
     def _with_status(self, *statuses: int) -> Ints:
-        return np.flatnonzero(np.isin(self.statuses, statuses))
+        return np.flatnonzero(np.logical_or.reduce([self.statuses == status for status in statuses]))
 
     def _search_all(self, places: Ints, conflicts: int, *, may_hurry: bool) -> int:
         """Search batch by batch while work is left. Return the conflict limit that the last batch had.
@@ -93,30 +99,51 @@ class Survey:
         """
         waiting = self._job.shuffled(places)
         while len(waiting) and self._kernel_work_left > 0:
-            batch = waiting[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)]
+            batch = self._undominated(waiting)[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)]
             tried = self._search(batch, conflicts)
             if may_hurry and len(tried) < len(batch):
                 conflicts = min(conflicts, max(_FEWEST_CONFLICTS, conflicts // 4))
-            is_open = np.isin(self.statuses, (UNDETECTED, ABORTED))
+            is_open = (self.statuses == UNDETECTED) | (self.statuses == ABORTED)
             is_open[tried] = False
             waiting = waiting[is_open[waiting]]
         return conflicts
+
+    @cached_property
+    def _dominances(self) -> tuple[Ints, Ints]:
+        return dominances_among(self._job.netlist, self.faults)
+
+    def _undominated(self, waiting: Ints) -> Ints:
+        """Leave out the faults that one of the others dominates: if that is redundant, so are they."""
+        larger, smaller = self._dominances
+        is_waiting = np.zeros(len(self.faults), bool)
+        is_waiting[waiting] = True
+        is_waiting[smaller[is_waiting[larger]]] = False
+        return waiting[is_waiting[waiting]] if is_waiting.any() else waiting
+
+    def _mark_redundant(self, places: Ints) -> None:
+        larger, smaller = self._dominances
+        while len(places):
+            self.statuses[places] = REDUNDANT
+            dominated = smaller[self.statuses[larger] == REDUNDANT]
+            places = dominated[self.statuses[dominated] != REDUNDANT]
+            assert (self.statuses[places] != DETECTED).all(), "a redundant fault dominates a detected one"
 
     def _search(self, batch: Ints, conflicts: int) -> Ints:
         """Return the faults that got their turn before the batch had cost too much."""
         job = self._job
         tasks = [(part, job.random_row()) for part in np.array_split(batch, _TASKS_PER_BATCH) if len(part)]
         cubes: list[list[int]] = []
-        tried, solved = [], []
+        tried, solved, redundant = [], [], []
         for (part, _), (outcomes, found, work) in job.pipeline(
             partial(self._probe, conflicts), tasks, len(tasks)
         ):
             tried.append(part[: len(outcomes)])
             solved.append(tried[-1][outcomes == FOUND])
-            self.statuses[tried[-1][outcomes == IMPOSSIBLE]] = REDUNDANT
+            redundant.append(tried[-1][outcomes == IMPOSSIBLE])
             self.statuses[tried[-1][outcomes == GAVE_UP]] = ABORTED
             self._kernel_work_left -= work
             cubes += found
+        self._mark_redundant(np.concatenate(redundant))
         self._apply_cubes(cubes)
         assert (self.statuses[np.concatenate(solved)] == DETECTED).all(), "simulation does not confirm a test"
         return np.concatenate(tried)
@@ -149,7 +176,7 @@ class Survey:
                 self._apply_cubes([literals_of(formula.cube())])
                 assert self.statuses[place] == DETECTED, "simulation does not confirm a test of CaDiCaL"
             elif has_test is not None:
-                self.statuses[place] = REDUNDANT
+                self._mark_redundant(np.array([place]))
         job.check_time()
 
     def _apply_cubes(self, cubes: list[list[int]]) -> None:

@@ -24,13 +24,25 @@ struct Reason {
         Path,        // this node is on the path only if one of its readers is
         Learnt,      // the learnt clause at this offset
     };
-    Kind kind : 3;
-    uint32_t subject : 29;
+
+    // Not bit-fields: compilers write those piece by piece, and the next read stalls.
+    Reason(Kind kind = Decision, uint32_t subject = 0) : bits_(subject << 3 | kind) {}
+    Kind kind() const { return Kind(bits_ & 7); }
+    uint32_t subject() const { return bits_ >> 3; }
+
+private:
+    uint32_t bits_;
 };
 
 class Assignment {
 public:
-    explicit Assignment(uint32_t variables) : truth_(2 * variables, kX), origins_(variables), trail_(variables) {}
+    explicit Assignment(uint32_t variables)
+        : truth_(2 * variables + 2, kX), origins_(variables + 1), trail_(variables + 1), spare_(2 * variables) {
+        truth_[spare_] = kOne;
+    }
+
+    // It belongs to no node, and is always true.
+    Literal spare() const { return spare_; }
 
     Bit truth(Literal literal) const { return truth_[literal]; }
     bool is_true(Literal literal) const { return truth_[literal] == kOne; }
@@ -44,11 +56,16 @@ public:
     uint32_t size() const { return size_; }
     Literal operator[](uint32_t place) const { return trail_[place]; }
 
-    void push(Literal literal, Reason reason) {
-        truth_[literal] = kOne;
-        truth_[literal ^ 1] = kZero;
-        origins_[variable_of(literal)] = {current_level, reason};
-        trail_[size_++] = literal;
+    void push(Literal literal, Reason reason) { push_if(true, literal, reason); }
+
+    // Writes to the spare where the condition fails: that is faster than a branch that goes either way.
+    void push_if(bool condition, Literal literal, Reason reason) {
+        const Literal written = spare_ ^ ((spare_ ^ literal) & -Literal(condition));
+        truth_[written] = kOne;
+        truth_[written ^ 1] = kZero;
+        origins_[variable_of(written)] = {current_level, reason};
+        trail_[size_] = literal;
+        size_ += condition;
     }
 
     void shrink(uint32_t size) {
@@ -69,6 +86,7 @@ private:
     std::vector<Bit> truth_;
     std::vector<Origin> origins_;
     std::vector<Literal> trail_;
+    const Literal spare_;
     uint32_t size_ = 0;
 };
 

@@ -150,6 +150,8 @@ private:
     };
 
     ATPG_INLINE Logic evaluate_gate(Node node) const {
+        if (const NarrowAnd& gate = circuit_.narrow_and(node))
+            return value(gate.inputs[0]) & value(gate.inputs[1]) & value(gate.inputs[2]) & value(gate.inputs[3]);
         const std::span<const Literal> fanin = circuit_.fanin(node);
         if (circuit_.operation(node) == Operation::Xor) return value(fanin[0]) ^ value(fanin[1]);
         Logic result = Logic::constant(true);

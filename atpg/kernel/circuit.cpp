@@ -32,6 +32,7 @@ Circuit::Circuit(std::span<const uint8_t> operations, std::span<const int64_t> f
     }
     fanin_start_.assign(fanin_start.begin(), fanin_start.end());
     fanin_.assign(fanin.begin(), fanin.end());
+    index_narrow_ands();
     index_readers();
     index_regions();
 
@@ -44,6 +45,15 @@ Circuit::Circuit(std::span<const uint8_t> operations, std::span<const int64_t> f
     for (Node node : outputs_) {
         require(readers(node).empty(), "an output has readers");
         is_output_[node] = true;
+    }
+}
+
+void Circuit::index_narrow_ands() {
+    narrow_ands_.resize(size());
+    for (Node node = 0; node < size(); ++node) {
+        const std::span<const Literal> inputs = fanin(node);
+        if (operation(node) != Operation::And || inputs.empty() || inputs.size() > 4) continue;
+        for (size_t pin = 0; pin < 4; ++pin) narrow_ands_[node].inputs[pin] = inputs[std::min(pin, inputs.size() - 1)];
     }
 }
 

@@ -35,6 +35,13 @@ struct Reader {
     uint32_t is_xor : 1;
 };
 
+// The inputs of an AND that has one to four, the last repeated. Reading all four costs less than a loop whose
+// length the processor cannot predict.
+struct NarrowAnd {
+    Literal inputs[4] = {kNone, kNone, kNone, kNone};
+    explicit operator bool() const { return inputs[0] != kNone; }
+};
+
 struct Fault {
     Node node;
     uint32_t pin;  // the place among the node's inputs, or kNone for its output
@@ -57,6 +64,8 @@ public:
     std::span<const Literal> fanin(Node node) const {
         return {fanin_.data() + fanin_start_[node], fanin_.data() + fanin_start_[node + 1]};
     }
+    // False for every other node.
+    const NarrowAnd& narrow_and(Node node) const { return narrow_ands_[node]; }
     std::span<const Reader> readers(Node node) const {
         return {readers_.data() + reader_start_[node], readers_.data() + reader_start_[node + 1]};
     }
@@ -85,6 +94,7 @@ public:
     }
 
 private:
+    void index_narrow_ands();
     void index_readers();
     void index_regions();
     std::vector<Node> index_columns(std::span<const int64_t> nodes);
@@ -92,6 +102,7 @@ private:
     std::vector<Operation> operations_;
     std::vector<uint32_t> fanin_start_, reader_start_, columns_;
     std::vector<Literal> fanin_;
+    std::vector<NarrowAnd> narrow_ands_;
     std::vector<Reader> readers_;
     std::vector<Node> inputs_, outputs_, stems_, site_nodes_;
     std::vector<uint8_t> is_output_, pins_at_reader_;

@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 
 namespace atpg {
+void bind_ordering(nb::module_& module);
 void bind_simulation(nb::module_& module);
 void bind_search(nb::module_& module);
 void bind_sequential(nb::module_& module);
@@ -11,6 +12,7 @@ void bind_signatures(nb::module_& module);
 NB_MODULE(_kernel, module) {
     // Caches keep circuits alive until the interpreter ends, which is no leak.
     nanobind::set_leak_warnings(false);
+    atpg::bind_ordering(module);
     atpg::bind_simulation(module);
     atpg::bind_search(module);
     atpg::bind_sequential(module);

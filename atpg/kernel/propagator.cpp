@@ -1,31 +1,10 @@
 #include "propagator.hpp"
 
-#include <utility>
-
 namespace atpg {
 
 Propagator::Propagator(const Circuit& circuit, const Focus& focus, const Cone& cone, Assignment& assignment)
     : circuit_(circuit), focus_(focus), cone_(cone), assignment_(assignment), nodes_(circuit.size()),
-      list_of_literal_(6 * circuit.size(), kNone) {
-    index_consequences();
-}
-
-void Propagator::index_consequences() {
-    list_ends_.push_back({0, 0});
-    for (Literal literal = 0; literal < 2 * nodes_; ++literal) {
-        for (Reader reader : circuit_.readers(node_of(literal))) {
-            if (!reader.is_xor && is_inverted(literal) != bool(reader.inverted)) {
-                forced_.push_back(literal_for(reader.node, false));
-                continue;
-            }
-            Unsettled entry{reader.node, literal, literal};
-            for (Literal input : circuit_.fanin(reader.node))
-                if (!reader.is_xor && input != literal) entry.second = std::exchange(entry.first, input);
-            unsettled_.push_back(entry);
-        }
-        list_ends_.push_back({uint32_t(forced_.size()), uint32_t(unsettled_.size())});
-    }
-}
+      consequences_(circuit, assignment.spare()), list_of_literal_(6 * circuit.size(), kNone) {}
 
 bool Propagator::propagate() {
     while (propagated_ < assignment_.size()) {
@@ -42,17 +21,21 @@ bool Propagator::propagate() {
 
 bool Propagator::good_assigned(Literal literal) {
     const Node source = node_of(literal);
-    if (circuit_.is_gate(source) && !output_assigned<false>(literal, source)) return false;
-    const ListEnds begin = list_ends_[literal], end = list_ends_[literal + 1];
-    for (Literal output : std::span(forced_.data() + begin.forced, forced_.data() + end.forced))
-        if (focus_.contains(node_of(output)) && !imply(output, {Reason::Single, source})) return false;
-    for (const Unsettled& entry : std::span(unsettled_.data() + begin.unsettled, unsettled_.data() + end.unsettled)) {
-        // The product is kOne if both inputs are 1, and kX if one is 1 and the other open.
-        const unsigned inputs = assignment_.truth(entry.first) * assignment_.truth(entry.second);
-        if (!((inputs == kOne) | ((inputs == kX) & assignment_.is_false(2 * entry.gate)))) continue;
-        if (!focus_.contains(entry.gate)) continue;
-        const bool is_xor = circuit_.operation(entry.gate) == Operation::Xor;
-        if (!(is_xor ? check_xor<false>(entry.gate) : check_and<false>(entry.gate))) return false;
+    for (Literal forced : consequences_.forced(literal)) {
+        // Outside the focus, it counts as true already.
+        const Bit truth = Bit(kOne ^ ((kOne ^ assignment_.truth(forced)) * focus_.contains(node_of(forced))));
+        if (truth == kZero) return imply(forced, {Reason::Single, source});
+        assignment_.push_if(truth == kX, forced, {Reason::Single, source});
+        consequences_.prefetch_start(forced);
+    }
+    if (propagated_ < assignment_.size()) consequences_.prefetch_lists(std::min(assignment_[propagated_], 2 * nodes_ - 1));
+    for (Node gate : consequences_.unsettled(literal)) {
+        // The product is kOne if all these inputs are 1, and kX if one is open and the others 1.
+        unsigned inputs = 1;
+        for (Literal input : consequences_.first_inputs(gate)) inputs *= assignment_.truth(input);
+        if (!((inputs == kOne) | ((inputs == kX) & assignment_.is_false(2 * gate)))) continue;
+        if (!focus_.contains(gate)) continue;
+        if (!(circuit_.operation(gate) == Operation::Xor ? check_xor<false>(gate) : check_and<false>(gate))) return false;
     }
     if (cone_.contains(source)) return check_difference(source);
     if (cone_.is_side_input(source))
@@ -66,7 +49,7 @@ bool Propagator::faulty_assigned(Literal literal) {
     const Node source = variable_of(literal) - nodes_;
     if (!check_difference(source)) return false;
     // The stem's gate has no say in the faulty circuit: the stem is simply the opposite of its good value.
-    if (source != cone_.stem() && !output_assigned<true>(literal, source)) return false;
+    if (source != cone_.stem() && !faulty_output_assigned(literal, source)) return false;
     for (Reader reader : circuit_.readers(source))
         if (cone_.contains(reader.node) && !faulty_input_assigned(literal, reader)) return false;
     return true;
@@ -85,16 +68,15 @@ bool Propagator::path_assigned(Literal literal) {
     return check_difference(gate) && check_path(gate);
 }
 
-template <bool Faulty>
-inline bool Propagator::output_assigned(Literal literal, Node gate) {
-    if (circuit_.operation(gate) == Operation::Xor) return check_xor<Faulty>(gate);
+inline bool Propagator::faulty_output_assigned(Literal literal, Node gate) {
+    if (circuit_.operation(gate) == Operation::Xor) return check_xor<true>(gate);
     if (is_inverted(literal)) {
         const Reason reason = assignment_.reason(variable_of(literal));
-        const bool follows_from_input = reason.kind == Reason::Single && node(reason.subject) < gate;
-        return follows_from_input || check_and<Faulty>(gate);
+        const bool follows_from_input = reason.kind() == Reason::Single && node(reason.subject()) < gate;
+        return follows_from_input || check_and<true>(gate);
     }
     for (Literal input : circuit_.fanin(gate))
-        if (!imply(Faulty ? faulty(input) : input, {Reason::Single, variable_of(literal)})) return false;
+        if (!imply(faulty(input), {Reason::Single, variable_of(literal)})) return false;
     return true;
 }
 

@@ -6,6 +6,7 @@
 
 #include "assignment.hpp"
 #include "cone.hpp"
+#include "consequences.hpp"
 #include "focus.hpp"
 
 namespace atpg {
@@ -61,22 +62,10 @@ private:
         Literal blocker;
     };
 
-    // A gate that one of its inputs has just failed to settle, with two more of its inputs. Those mostly show,
-    // without a look at the gate, that nothing follows. Where there are not two, the input itself stands in.
-    struct Unsettled {
-        Node gate;
-        Literal first, second;
-    };
-    struct ListEnds {
-        uint32_t forced, unsettled;
-    };
-
-    void index_consequences();
     bool good_assigned(Literal literal);
     bool faulty_assigned(Literal literal);
     bool path_assigned(Literal literal);
-    template <bool Faulty>
-    bool output_assigned(Literal literal, Node gate);
+    bool faulty_output_assigned(Literal literal, Node gate);
     bool faulty_input_assigned(Literal literal, Reader reader);
     template <bool Faulty>
     bool check_and(Node gate);
@@ -97,10 +86,7 @@ private:
     Literal conflict_literal_ = 0;
     Reason conflict_reason_{};
 
-    // For each good literal, what follows from it in the gates that read it.
-    std::vector<ListEnds> list_ends_;
-    std::vector<Literal> forced_;
-    std::vector<Unsettled> unsettled_;
+    const Consequences consequences_;
 
     std::vector<uint32_t> clauses_;  // each is its length, then its literals
     // Few literals are ever watched, so lists come from a pool.
@@ -114,8 +100,8 @@ void Propagator::explain(Reason reason, Variable implied, const Visit& visit) co
     const auto other = [&](Literal literal) {
         if (variable_of(literal) != implied) visit(variable_of(literal));
     };
-    const uint32_t subject = reason.subject;
-    switch (reason.kind) {
+    const uint32_t subject = reason.subject();
+    switch (reason.kind()) {
         case Reason::Decision:
             break;
         case Reason::Single:

@@ -190,7 +190,7 @@ void Solver::learn_from_conflict() {
 void Solver::minimise_clause() {
     const auto is_implied = [&](Literal literal) {
         const Reason reason = assignment_.reason(variable_of(literal));
-        bool implied = reason.kind != Reason::Decision;
+        bool implied = reason.kind() != Reason::Decision;
         propagator_.explain(reason, variable_of(literal),
                             [&](Variable cause) { implied &= is_seen_[cause] || assignment_.level(cause) == 0; });
         return implied;

@@ -10,20 +10,23 @@
 namespace atpg {
 
 constexpr Bit bit_of(Bit node_value, Literal literal) {
-    return node_value == kX ? kX : Bit(node_value ^ is_inverted(literal));
+    return Bit(node_value ^ (is_inverted(literal) & (node_value != kX)));
 }
 
 // Evaluates a gate in three values; `input(literal)` gives the value at one of its pins.
 template <class Input>
 Bit evaluate_gate(const Circuit& circuit, Node node, const Input& input) {
-    const std::span<const Literal> fanin = circuit.fanin(node);
-    if (circuit.operation(node) == Operation::Xor) {
-        const Bit a = input(fanin[0]), b = input(fanin[1]);
-        return (a | b) & kX ? kX : Bit(a ^ b);
-    }
     unsigned seen = 0;
-    for (Literal literal : fanin) seen |= 1u << input(literal);
-    return seen & 1u << kZero ? kZero : seen & 1u << kX ? kX : kOne;
+    if (const NarrowAnd& gate = circuit.narrow_and(node)) {
+        for (Literal literal : gate.inputs) seen |= 1u << input(literal);
+    } else if (circuit.operation(node) == Operation::Xor) {
+        const Bit a = input(circuit.fanin(node)[0]), b = input(circuit.fanin(node)[1]);
+        return (a | b) & kX ? kX : Bit(a ^ b);
+    } else {
+        for (Literal literal : circuit.fanin(node)) seen |= 1u << input(literal);
+    }
+    // 0 if any input is, else X if any input is; as a product, which needs no branch.
+    return Bit((~seen >> kZero & 1) * (1 + (seen >> kX)));
 }
 
 class Witness {

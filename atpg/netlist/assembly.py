@@ -2,16 +2,58 @@
 
 from collections.abc import Container, Mapping, Sequence
 from itertools import chain
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from atpg.arrays import starts_of
+from atpg import _kernel
+from atpg.arrays import Bytes, Ints, starts_of
 from atpg.errors import NetlistError, StrPath
 from atpg.netlist.gates import FLIP_FLOPS, Kind
 from atpg.netlist.layout import Layout
 from atpg.netlist.model import Netlist
 
 _MOST_NAMES_SHOWN = 12
+
+
+class GateArrays(NamedTuple):
+    """Gates in any order, with the arrays of a `Netlist`."""
+
+    kinds: Bytes
+    fanin_start: Ints
+    fanin: Ints
+
+    def order(self) -> tuple[Ints, Ints]:
+        """Return the nets in the order of a netlist, and those of a combinational loop if there is one."""
+        first = [np.flatnonzero(self.kinds == Kind.INPUT), np.flatnonzero(np.isin(self.kinds, FLIP_FLOPS))]
+        return _kernel.topological_order(self.fanin_start, self.fanin, np.concatenate(first))
+
+    def netlist(
+        self,
+        name: str,
+        names: Sequence[str],
+        outputs: Sequence[int],
+        order: Ints,
+        tables: Mapping[int, int],
+        initial_values: Mapping[str, int],
+        layout: Layout | None = None,
+    ) -> Netlist:
+        renumbered = np.empty(len(order), np.int64)
+        renumbered[order] = np.arange(len(order))
+        sizes = np.diff(self.fanin_start)[order]
+        starts = starts_of(sizes)
+        pins = np.arange(starts[-1]) + np.repeat(self.fanin_start[order] - starts[:-1], sizes)
+        return Netlist(
+            name=name,
+            nets=tuple(map(names.__getitem__, order.tolist())),
+            kinds=self.kinds[order],
+            fanin_start=starts,
+            fanin=renumbered[self.fanin[pins]],
+            output_nets=renumbered[np.array(outputs, np.int64)],
+            lut_tables={int(renumbered[net]): table for net, table in tables.items()},
+            initial_values=initial_values,
+            layout=layout,
+        )
 
 
 class Gates:
@@ -47,33 +89,10 @@ class Gates:
 
     def order(self) -> list[int]:
         """Depth first from each gate in turn, so a file that is in order stays in its order."""
-        kinds, fanins = self.kinds, self.fanins
-        unseen, on_path, placed = range(3)
-        order = [net for net, kind in enumerate(kinds) if kind is Kind.INPUT]
-        order += [net for net, kind in enumerate(kinds) if kind in FLIP_FLOPS]
-        state = [unseen] * len(kinds)
-        for net in order:
-            state[net] = placed
-        for root in range(len(kinds)):
-            if state[root] != unseen:
-                continue
-            state[root] = on_path
-            path = [(root, iter(fanins[root]))]
-            while path:
-                net, sources = path[-1]
-                for source in sources:
-                    if state[source] == unseen:
-                        state[source] = on_path
-                        path.append((source, iter(fanins[source])))
-                        break
-                    if state[source] == on_path:
-                        nets = [step for step, _ in path]
-                        raise self._loop_error([source, *reversed(nets[nets.index(source) :])])
-                else:
-                    state[net] = placed
-                    order.append(net)
-                    path.pop()
-        return order
+        order, loop = self._arrays().order()
+        if len(loop):
+            raise self._loop_error([int(loop[0]), *loop[::-1].tolist()])
+        return cast(list[int], order.tolist())
 
     def observed(self, outputs: Sequence[int], order: Sequence[int]) -> set[int]:
         """Return the nets that reach an output or a flip-flop."""
@@ -91,19 +110,15 @@ class Gates:
         initial_values: Mapping[str, int],
         layout: Layout | None = None,
     ) -> Netlist:
-        renumbered = np.empty(len(order), np.int64)
-        renumbered[order] = np.arange(len(order))
-        fanins = [self.fanins[net] for net in order]
-        return Netlist(
-            name=name,
-            nets=tuple(self.names[net] for net in order),
-            kinds=np.array(self.kinds, np.uint8)[order],
-            fanin_start=starts_of(np.fromiter(map(len, fanins), np.int64)),
-            fanin=renumbered[np.fromiter(chain.from_iterable(fanins), np.int64)],
-            output_nets=renumbered[np.array(outputs, np.int64)],
-            lut_tables={int(renumbered[net]): table for net, table in self.tables.items()},
-            initial_values=initial_values,
-            layout=layout,
+        return self._arrays().netlist(
+            name, self.names, outputs, np.array(order, np.int64), self.tables, initial_values, layout
+        )
+
+    def _arrays(self) -> GateArrays:
+        return GateArrays(
+            np.frombuffer(bytes(self.kinds), np.uint8),
+            starts_of(np.fromiter(map(len, self.fanins), np.int64)),
+            np.fromiter(chain.from_iterable(self.fanins), np.int64),
         )
 
     def _loop_error(self, nets: list[int]) -> NetlistError:

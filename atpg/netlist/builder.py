@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
+from atpg.limits import MAX_GATES, MAX_LUT_INPUTS
 from atpg.netlist.assembly import Gates
-from atpg.netlist.gates import FLIP_FLOPS, MAX_LUT_INPUTS, OPERAND_COUNTS, Kind
+from atpg.netlist.gates import FLIP_FLOPS, OPERAND_COUNTS, Kind
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import tautology
 
@@ -98,6 +99,8 @@ class NetlistBuilder:
             driver = "as an input" if self._kinds[first] is Kind.INPUT else f"by {self._kinds[first].name}"
             where = f" on line {self._lines[first]}" if self._lines[first] else ""
             raise self._error(f"net {excerpt(net)} is driven twice: first {driver}{where}; rename one", line)
+        if len(self._kinds) >= MAX_GATES:
+            raise self._error(f"the netlist has more than {MAX_GATES:,} gates", line)
         self._numbers[net] = len(self._kinds)
         self._kinds.append(kind)
         self._operands.append(operands)
