@@ -251,7 +251,7 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
                 raise FileError("this is an input of the run; choose another name for the output", path)
         if os.fspath(path) == "-":
             raise FileError("cannot write: give a file name, or /dev/stdout", path)
-        if not _is_stream(target):
+        if not is_stream(target):
             with _temporary_for(path):
                 pass
 
@@ -289,7 +289,7 @@ def unused_name_beside(path: StrPath, label: str) -> Path:
 def replacing_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     """Write bytes as they are. The file appears whole or not at all."""
     with _write_errors(path):
-        if _is_stream(target := Path(path)):
+        if is_stream(target := Path(path)):
             descriptor = _STANDARD_STREAMS.get(target.as_posix())
             # A copy of the descriptor shares its position, so what is printed later does not overwrite this.
             with target.open("ab") if descriptor is None else os.fdopen(os.dup(descriptor), "wb") as stream:
@@ -329,7 +329,7 @@ def _temporary_for(path: StrPath) -> Iterator[tuple[IO[bytes], Path, Path]]:
             temporary.unlink()
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A device, a pipe or an open descriptor is written to, never replaced, even if a file lies behind it."""
     is_descriptor = _DESCRIPTOR.fullmatch(path.as_posix()) is not None
     return is_descriptor or (path.exists() and not path.is_file() and not path.is_dir())

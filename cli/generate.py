@@ -10,13 +10,12 @@ import click
 
 from ._netlist import NetlistSource, netlist_argument
 from ._options import json_option, seed_option, threads_option
-from ._output import echo_error, plural, progress_bar
+from ._output import echo_error, echo_warning, plural, progress_bar
 from ._results import (
     echo_result,
     exit_if_checks_fail,
     faults_option,
     min_coverage_option,
-    order_option,
     read_fault_file,
 )
 
@@ -82,7 +81,12 @@ _MOST_REASONS_SHOWN = 5
     show_default=True,
     help="What goes into the inputs that no fault needs.",
 )
-@order_option(default="coverage")
+@click.option(
+    "--order",
+    type=click.Choice(["keep", "coverage"]),
+    help="With coverage, the patterns are sorted so that coverage rises fastest.  "
+    "[default: coverage; keep at --effort fast]",
+)
 @click.option(
     "--top-up",
     type=click.Path(),
@@ -98,6 +102,23 @@ _MOST_REASONS_SHOWN = 5
     metavar="SECONDS",
     help="Then stop, with the best set so far.",
 )
+@click.option(
+    "--resume", is_flag=True, help="Carry on from the checkpoint of a run that was stopped or killed."
+)
+@click.option(
+    "--checkpoint",
+    type=click.Path(),
+    metavar="FILE",
+    help="Where a long run saves its state until it is complete.  [default: the first output + .checkpoint]",
+)
+@click.option(
+    "--checkpoint-every",
+    type=click.FloatRange(min=0),
+    default=5,
+    show_default=True,
+    metavar="SECONDS",
+    help="The least time between two checkpoints; inf saves none.",
+)
 @faults_option
 @min_coverage_option
 @seed_option
@@ -107,6 +128,7 @@ def command(
     source: NetlistSource,
     outputs: tuple[str, ...],
     top_up: str | None,
+    checkpoint: str | None,
     fault_file: str | None,
     min_coverage: Fraction | None,
     as_json: bool,
@@ -126,6 +148,7 @@ def command(
     for output in outputs:
         files.check_writable(output, [*source.files, fault_file, top_up])
         pattern_writer(output)
+    checkpoint = _checkpoint_file(checkpoint, outputs, [*source.files, fault_file, top_up], options["resume"])
     netlist = source.read()
     for output in outputs:
         pattern_writer(output, netlist)
@@ -133,16 +156,45 @@ def command(
     given = None if top_up is None else read_patterns(top_up, netlist)
     try:
         with progress_bar() as progress:
-            result = generate(netlist, faults=faults, top_up=given, progress=progress, **options)
+            result = generate(
+                netlist, faults=faults, top_up=given, checkpoint=checkpoint, progress=progress, **options
+            )
     except Interrupted as interruption:
         result = interruption.result
         outputs = tuple(map(_beside_if_it_exists, outputs))
     for output in outputs:
         result.patterns.write(output)
+    if checkpoint is not None and Path(checkpoint).is_file():
+        if result.stopped in ("interrupt", "time limit"):
+            echo_error(f"the same command with --resume carries on from {checkpoint}")
+        else:
+            Path(checkpoint).unlink()
     echo_result(result, as_json, *_closing_lines(result, " and ".join(outputs)))
     if result.stopped == "interrupt":
         raise KeyboardInterrupt
     exit_if_checks_fail(result, min_coverage, top_up)
+
+
+def _checkpoint_file(
+    named: str | None, outputs: tuple[str, ...], inputs: list[str | None], resume: bool
+) -> str | None:
+    """Return where the run saves its state: nowhere, if it is not told and writes to a pipe or a device."""
+    from atpg import files
+
+    if named is None and files.is_stream(Path(outputs[0])):
+        return None
+    path = named or f"{outputs[0]}.checkpoint"
+    files.check_writable(path, inputs)
+    if Path(path).resolve() in (Path(output).resolve() for output in outputs):
+        raise click.UsageError(f"{path} cannot hold both the patterns and the checkpoint")
+    if not resume and Path(path).exists():
+        from atpg.formats.checkpoints import check_replaceable
+
+        check_replaceable(path)
+        echo_warning(
+            f"{path}: an earlier run is saved here, and will be replaced; --resume carries on from it"
+        )
+    return path
 
 
 def _beside_if_it_exists(output: str) -> str:

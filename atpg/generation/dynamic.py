@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bytes, Floats, Ints
+from atpg.arrays import Bools, Bytes, Floats, Ints
 from atpg.generation.cubes import different_rows, overlaps
 from atpg.generation.draft import Draft
 from atpg.generation.effort import Effort
@@ -47,6 +47,9 @@ class Targets:
     def test(self, place: int) -> Bytes:
         return self.tests.row(self._test_of[place])
 
+    def tests_of(self, is_wanted: Bools) -> Bits:
+        return self.tests.select(np.flatnonzero(np.bincount(self._test_of[is_wanted])))
+
 
 def _detections(job: Job, faults: Ints, tests: Bits) -> Ints:
     """Random patterns rank the easy faults, and the known tests those that no random pattern finds."""
@@ -55,6 +58,10 @@ def _detections(job: Job, faults: Ints, tests: Bits) -> Ints:
     counts[is_rare] += job.simulator.detection_counts(tests, faults[is_rare], _RARE)
     counts[~is_rare] += _RARE
     return counts
+
+
+def _key(row: Bytes) -> bytes:
+    return np.packbits(row).tobytes()
 
 
 class _Pattern(NamedTuple):
@@ -82,11 +89,19 @@ class DynamicCompaction:
         held = job.netlist.held
         self._held = np.array([held.get(name, X) for name in job.netlist.input_columns], np.uint8)
         different = different_rows(self._as_applied(given.rows()))
-        self._seen = dict.fromkeys(row.tobytes() for row in different)
-        self._given_cubes = different[(different == X).any(axis=1)]
-        self._lacking = detect - job.simulator.detection_counts(self._seen_bits(), targets.faults, detect)
+        is_cube = (different == X).any(axis=1)
+        self._given, self._given_cubes = Bits.of_rows(different, job.width), different[is_cube]
+        self._seen = set(map(_key, different[~is_cube]))
+        self._lacking = detect - job.simulator.detection_counts(self._given, targets.faults, detect)
         self._under_way: set[int] = set()
         self.rows: list[Bytes] = []
+
+    def tests(self) -> Bits:
+        return Bits.of_rows(self.rows, self._job.width)
+
+    def tests_of_the_rest(self) -> Bits:
+        """Return the known tests of the faults that still lack detections."""
+        return self._targets.tests_of(self._lacking > 0)
 
     def run(self) -> None:
         total = int(self._lacking.sum())
@@ -94,7 +109,7 @@ class DynamicCompaction:
             for task, patterns in self._job.pipeline(self._build, self._tasks(), self._effort.drafts_at_once):
                 self._under_way.remove(task.first)
                 for first, row, detected in patterns:
-                    if row.tobytes() in self._seen or overlaps(self._given_cubes, row).any():
+                    if _key(row) in self._seen or overlaps(self._given_cubes, row).any():
                         self._find_another(first)
                     elif self._lacking[detected].any():
                         self._keep(row, detected)
@@ -147,18 +162,15 @@ class DynamicCompaction:
 
     def _keep(self, row: Bytes, places: Ints) -> None:
         self.rows.append(row)
-        self._seen[row.tobytes()] = None
+        self._seen.add(_key(row))
         self._lacking[places] = np.maximum(self._lacking[places] - 1, 0)
-
-    def _seen_bits(self) -> Bits:
-        return Bits.of_rows([np.frombuffer(row, np.uint8) for row in self._seen], self._job.width)
 
     def _find_another(self, place: int) -> None:
         """The draft was a repeat. Ask CaDiCaL for a new test of the fault, or for proof of none."""
         job, faults = self._job, self._targets.faults
         if not self._lacking[place]:
             return
-        seen = self._seen_bits()
+        seen = Bits.joined([self._given, self.tests()], job.width)
         known_tests = Bits(job.simulator.detections(seen, faults[place : place + 1]).T, None, seen.count)
         with Formula(job.netlist) as formula:
             formula.add_fault(int(faults[place]))

@@ -1,20 +1,28 @@
 """The automatic method: settle every fault, pack the tests into few patterns, and search for fewer."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
-from atpg.compaction.lower_bound import independent_faults
-from atpg.compaction.static import reverse_order_pass
 from atpg.generation.dynamic import DynamicCompaction, Targets
 from atpg.generation.effort import Effort
-from atpg.generation.job import Job
-from atpg.generation.refinement import Refinement
+from atpg.generation.job import Job, OutOfTime
+from atpg.generation.shrinking import Shrinking
 from atpg.generation.survey import Survey
 from atpg.simulation.bits import Bits
 from atpg.simulation.coverage import ABORTED, DETECTED
 
-# The bound needs a good set to start from, and a set that meets it ends the search. So it comes early.
-_SHARE_BEFORE_THE_BOUND = 0.15
+
+@dataclass(frozen=True)
+class Unfinished:
+    """How far an engine has come: the survey's tests, the small set so far, and the effort spent on that."""
+
+    witnesses: Bits
+    drafts: Bits
+    refined: float = 0.0
+    #: Before this, the survey may still come back to a fault that it calls aborted.
+    is_surveyed: bool = False
 
 
 class Engine:
@@ -24,10 +32,16 @@ class Engine:
         self._job = job
         self._effort = effort
         self._survey = Survey(job, faults, effort.conflicts, effort.survey_work)
-        self._unfinished_rows: list[Bytes] = []
-        self._rows: list[Bytes] | None = None
-        self._refinement: Refinement | None = None
-        self.independent_faults: Ints = np.empty(0, np.int64)
+        self._none = Bits.of_rows([], job.width)
+        self._start = Unfinished(self._none, self._none)
+        self._is_surveyed = False
+        self._packing: DynamicCompaction | None = None
+        self._shrinking: Shrinking | None = None
+        self._thinned: Bits | None = None
+
+    @property
+    def independent_faults(self) -> Ints:
+        return self._shrinking.independent_faults if self._shrinking else np.empty(0, np.int64)
 
     def statuses(self) -> Bytes:
         return self._survey.statuses
@@ -37,35 +51,60 @@ class Engine:
         return dict.fromkeys(aborted, "no answer from the search, nor from CaDiCaL within its limits")
 
     def tests(self) -> Bits:
-        rows = self._refinement.best if self._refinement else self._rows
-        if rows is not None:
-            return Bits.of_rows(rows, self._job.width)
-        packed = Bits.of_rows(self._unfinished_rows[::-1], self._job.width)
-        tests = Bits.joined([self._survey.tests(), packed], self._job.width)
-        return tests.select(reverse_order_pass(self._job.simulator, tests, self._testable()))
+        """Simulates nothing, so that it is quick after Ctrl-C."""
+        if self._thinned is not None:
+            return self._thinned
+        if self._shrinking:
+            return self._drafts()
+        witnesses = self._packing.tests_of_the_rest() if self._packing else self._survey.tests()
+        return Bits.joined([self._drafts(), witnesses], self._job.width)
+
+    def unfinished(self) -> Unfinished:
+        refined = self._shrinking.spent if self._shrinking else self._start.refined
+        witnesses = self._survey.tests()
+        return Unfinished(
+            witnesses if witnesses.count else self._start.witnesses,
+            self._drafts(),
+            refined,
+            self._is_surveyed,
+        )
+
+    def resume(self, start: Unfinished) -> None:
+        self._start = start
 
     def run(self) -> None:
-        job, effort = self._job, self._effort
-        self._survey.run()
+        try:
+            self._run_stages()
+        except OutOfTime:
+            if not self._shrinking:
+                tests = self.tests()
+                first = self._job.simulator.first_detections(tests, self._testable())
+                self._thinned = tests.select(np.unique(first[first >= 0]))
+            raise
+
+    def _run_stages(self) -> None:
+        job, effort, survey, start = self._job, self._effort, self._survey, self._start
+        if start.witnesses.count:
+            survey.apply(start.witnesses)
+        survey.run()
+        self._is_surveyed = True
         if not len(self._testable()):
             return
-        survey = self._survey
-        first_tests = survey.first_tests[survey.statuses == DETECTED]
-        targets = Targets(job, self._testable(), survey.tests(), first_tests)
-        packing = DynamicCompaction(job, targets, effort, Bits.of_rows([], job.width))
-        self._unfinished_rows = packing.rows
-        packing.run()
-        self._rows = packing.rows
-        if not effort.refinement_work:
-            return
-        self._refinement = refinement = Refinement(job, targets, effort, self._rows)
-        for share in (_SHARE_BEFORE_THE_BOUND, 1.0) if effort.bound_work else (1.0,):
-            refinement.run(share, max(1, len(self.independent_faults)))
-            if effort.bound_work and len(refinement.best) > len(self.independent_faults):
-                samples = Bits.joined([targets.tests, Bits.of_rows(refinement.samples, job.width)], job.width)
-                faults = refinement.most_contested()
-                found = independent_faults(job, faults, self.tests(), samples, effort.bound_work)
-                self.independent_faults = max(self.independent_faults, found, key=len)
+        targets = Targets(
+            job, self._testable(), survey.tests(), survey.first_tests[survey.statuses == DETECTED]
+        )
+        self._packing = DynamicCompaction(job, targets, effort, start.drafts)
+        self._packing.run()
+        if effort.refinement_work:
+            self._shrinking = Shrinking(job, targets, effort, list(self._drafts().rows()), start.refined)
+            self._shrinking.run()
+
+    def _drafts(self) -> Bits:
+        if self._shrinking:
+            return Bits.of_rows(self._shrinking.best, self._job.width)
+        return Bits.joined(
+            [self._start.drafts, self._packing.tests() if self._packing else self._none], self._job.width
+        )
 
     def _testable(self) -> Ints:
         return self._survey.faults[np.flatnonzero(self._survey.statuses == DETECTED)]

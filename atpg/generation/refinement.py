@@ -47,7 +47,10 @@ class _Task:
 class Refinement:
     """`best` is a complete set at all times. Faults are places in `targets`."""
 
-    def __init__(self, job: Job, targets: Targets, effort: Effort, rows: list[Bytes]) -> None:
+    def __init__(
+        self, job: Job, targets: Targets, effort: Effort, rows: list[Bytes], spent: float = 0.0
+    ) -> None:
+        self._spent_before = spent
         self._job = job
         self._targets = targets
         self._effort = effort
@@ -87,12 +90,15 @@ class Refinement:
             self._weights[self._counts == 0] += _WEIGHT_GAIN
             self._shrink()
             self._job.progress(
-                f"Refining {len(self.best):,} patterns", min(100, int(100 * self._spent())), 100
+                f"Refining {len(self.best):,} patterns", min(100, int(100 * self.spent())), 100
             )
 
-    def _spent(self) -> float:
+    def spent(self) -> float:
+        """Return the share of the effort that has been used."""
         sweeps = self._rebuilds / self._first_size
-        return max(self._work / self._effort.refinement_work, sweeps / self._effort.refinement_sweeps)
+        return self._spent_before + max(
+            self._work / self._effort.refinement_work, sweeps / self._effort.refinement_sweeps
+        )
 
     def _shrink(self) -> None:
         while self._counts.all():
@@ -130,7 +136,7 @@ class Refinement:
             if not sweep:
                 return
             for pattern in self._job.shuffled(np.array(sweep)).tolist():
-                if self._spent() >= share or len(self.best) <= lower_bound:
+                if self.spent() >= share or len(self.best) <= lower_bound:
                     return
                 if pattern in self._rows:
                     yield self._task(pattern)

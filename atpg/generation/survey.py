@@ -86,7 +86,7 @@ class Survey:
         self.first_tests[detected] = sum(tests.count for tests in self._tests) + np.searchsorted(kept, first)
         self._tests.append(patterns.select(kept))
         self.statuses[detected] = DETECTED
-        self._job.progress("Searching faults", len(self.faults) - len(live) + len(detected), len(self.faults))
+        self._report()
         return len(detected)
 
     def _with_status(self, *statuses: int) -> Ints:
@@ -177,7 +177,12 @@ class Survey:
                 assert self.statuses[place] == DETECTED, "simulation does not confirm a test of CaDiCaL"
             elif has_test is not None:
                 self._mark_redundant(np.array([place]))
+        self._report()
         job.check_time()
+
+    def _report(self) -> None:
+        settled = len(self.faults) - len(self._with_status(UNDETECTED, ABORTED))
+        self._job.progress("Searching faults", settled, len(self.faults))
 
     def _apply_cubes(self, cubes: list[list[int]]) -> None:
         rows = merge_cubes(cubes, self._job.width)

@@ -1,0 +1,124 @@
+"""Checkpoints of `generate`: NumPy's .npz, whose CRCs show any damage, with a JSON header and no pickles.
+
+A checkpoint holds patterns and proofs, but no detections: those are simulated again.
+"""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from atpg import files
+from atpg.arrays import Ints
+from atpg.errors import FileError, StrPath, excerpt
+from atpg.netlist.model import Netlist
+from atpg.simulation.bits import Bits, words_for
+
+_FORMAT, _VERSION = "atpg checkpoint", 1
+_PATTERNS = ("tests", "witnesses", "drafts")
+_NUMBERS = ("redundant", "aborted", "lengths")
+_START_ANEW = "delete it, or leave out --resume to start anew"
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, RuntimeError, OSError, zipfile.BadZipFile, zlib.error)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checkpoint:
+    #: Patterns that are final, and for sequences how many of them each has.
+    tests: Bits
+    lengths: Ints
+    #: Faults that are settled without a test, by number.
+    redundant: Ints
+    aborted: Ints
+    #: Patterns that show faults to be testable, and the small set that is being made for those faults.
+    witnesses: Bits
+    drafts: Bits
+    #: The share of the effort that has gone into making that set smaller.
+    refined: float
+
+
+def structure_hash(netlist: Netlist) -> str:
+    """Return a hash of all that verdicts depend on. The file's own hash knows no libraries or held pins."""
+    digest = hashlib.sha256("\n".join(netlist.nets).encode(errors="backslashreplace"))
+    for array in (netlist.kinds, netlist.fanin_start, netlist.fanin, netlist.output_nets):
+        digest.update(np.append(array.astype("<i8"), -1).tobytes())
+    digest.update(" ".join(f"{net}:{table:x}" for net, table in sorted(netlist.lut_tables.items())).encode())
+    return digest.hexdigest()
+
+
+def write_checkpoint(
+    path: StrPath, checkpoint: Checkpoint, netlist: Netlist, options: Mapping[str, Any]
+) -> None:
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "netlist": {"name": netlist.name, "structure": netlist.derived(structure_hash)},
+        "options": options,
+        "counts": {name: getattr(checkpoint, name).count for name in _PATTERNS},
+        "refined": checkpoint.refined,
+    }
+    arrays = {name: getattr(checkpoint, name).ones for name in _PATTERNS}
+    arrays |= {name: getattr(checkpoint, name) for name in _NUMBERS}
+    with files.replacing_bytes(path) as stream:
+        np.savez(stream, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def read_checkpoint(path: StrPath, netlist: Netlist, options: Mapping[str, Any], width: int) -> Checkpoint:
+    """Refuse a checkpoint unless it was made for this netlist, with these options."""
+    with files.open_binary(path, Path(path).stat().st_size) as stream:
+        content = io.BytesIO(stream.read())
+    try:
+        # Packed members could be of any size.
+        if any(member.compress_type for member in zipfile.ZipFile(content).infolist()):
+            raise ValueError("it is compressed")
+        with np.lib.npyio.NpzFile(content) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            _check_origin(header, netlist, options, path)
+            parts: dict[str, Any] = {name: arrays[name].astype(np.int64).ravel() for name in _NUMBERS}
+            parts |= {name: _bits(arrays[name], header["counts"][name], width) for name in _PATTERNS}
+            return Checkpoint(**parts, refined=float(header["refined"]))
+    except _DAMAGE as error:
+        raise FileError(f"this is no checkpoint, or a damaged one ({error}); {_START_ANEW}", path) from None
+
+
+def check_replaceable(path: StrPath) -> None:
+    """Refuse a file that holds something else than a checkpoint."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            archive.getinfo("witnesses.npy")
+    except _DAMAGE:
+        raise FileError(
+            "this is no checkpoint, so it is not replaced; delete it, or name another", path
+        ) from None
+
+
+def _check_origin(header: Any, netlist: Netlist, options: Mapping[str, Any], path: StrPath) -> None:
+    if header["format"] != _FORMAT:
+        raise ValueError("its header is foreign")
+    if header["version"] > _VERSION:
+        raise FileError("a newer release of atpg wrote this checkpoint; upgrade to resume it", path)
+    if header["netlist"]["structure"] != netlist.derived(structure_hash):
+        name = str(header["netlist"]["name"])
+        other = f"another netlist, {excerpt(name)}"
+        if name == netlist.name:
+            other = f"another netlist: {excerpt(name)} has changed since, or its cells or held pins have"
+        raise FileError(f"the checkpoint is of {other}; {_START_ANEW}", path)
+    for option, value in header["options"].items():
+        if options[option] != value:
+            flag = f"--{option.replace('_', '-')}"
+            was = f"{flag} {value}" if option not in ("faults", "top_up") else f"another {flag}"
+            raise FileError(f"the checkpoint was made with {was}; give the same, or {_START_ANEW}", path)
+
+
+def _bits(plane: Any, count: int, width: int) -> Bits:
+    if not isinstance(count, int) or count < 0 or plane.shape != (words_for(count), width):
+        raise ValueError("its patterns have the wrong size")
+    if count % 64 and (plane[-1] >> count % 64).any():
+        raise ValueError("it has more patterns than it says")
+    return Bits(np.ascontiguousarray(plane, np.uint64), None, count)
