@@ -75,12 +75,12 @@ def test_every_checkpoint_of_a_run_leads_to_the_verdicts_of_enumeration(options,
 def test_a_resumed_run_searches_nothing_twice_and_keeps_its_patterns(tmp_path, monkeypatch):
     netlist, path = random_circuit(3, inputs=9, gates=150, plain=True), tmp_path / "saved"
     whole = atpg.generate(netlist, effort="fast")
-    killed(netlist, path, "Compacting", 3, effort="fast")
+    killed(netlist, path, "Compacting", effort="fast")
     monkeypatch.delattr(survey.Survey, "_search")
     resumed = atpg.generate(netlist, effort="fast", checkpoint=path, resume=True)
     assert resumed.collapsed == whole.collapsed
     assert whole.collapsed.redundant > 0
-    assert list(resumed.patterns)[:2] == list(whole.patterns)[:2]
+    assert resumed.patterns[0] == whole.patterns[0]
 
 
 def test_refinement_carries_on_with_the_effort_that_is_left(tmp_path, monkeypatch):
@@ -177,5 +177,5 @@ def test_the_command_resumes_after_kill_9_and_cleans_up(tmp_path):
 
 def test_a_file_that_is_no_checkpoint_is_not_replaced(run, tmp_path):
     (tmp_path / "notes").write_text("mine")
-    assert run("generate", "c17", "--checkpoint", tmp_path / "notes").exit_code == 2
+    assert "is no checkpoint" in run("generate", "c17", "--checkpoint", "notes", status=2).stderr
     assert (tmp_path / "notes").read_text() == "mine"

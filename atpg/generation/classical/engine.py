@@ -91,6 +91,7 @@ class ClassicalEngine:
         self._statuses = np.full(len(faults), UNDETECTED, np.uint8)
         self._reasons: dict[int, str] = {}
         self._rows: list[Bytes] = []
+        self.independent_faults: Ints = np.empty(0, np.int64)
 
         graph, costs = job.netlist.derived(ScanGraph), job.netlist.derived(Costs)
         sites = [job.netlist.derived(line_sites)[fault >> 1] for fault in faults.tolist()]
