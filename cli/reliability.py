@@ -8,6 +8,7 @@ import click
 from atpg.errors import Error
 from atpg.report.wording import chance_text, hours_text
 
+from ._completing import netlist_names
 from ._netlist import NetlistSource
 from ._options import (
     count_option,
@@ -34,6 +35,7 @@ _ROWS_SHOWN = 30
     "--netlist",
     type=click.Path(),
     metavar="NETLIST",
+    shell_complete=netlist_names,
     help="With --goal, also find the self-test length for this unit.",
 )
 @click.option(
