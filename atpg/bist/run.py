@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,16 +18,21 @@ from atpg.bist.signatures import signatures
 from atpg.bist.sources import Followed, LfsrBits, seeded_patterns
 from atpg.bist.unknowns import masked_outputs
 from atpg.bist.weighted import WeightedBits, weight_sets
+from atpg.cluster.simulation import first_detections
 from atpg.errors import check_choice, check_integer, warn
 from atpg.faults.lists import FaultList, as_fault_list
 from atpg.generation.api import generate
 from atpg.generation.job import Job
+from atpg.generation.parts import SpreadJob, spread_job
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import BitSource, whole
 from atpg.simulation.coverage import ABORTED, UNDETECTED
 from atpg.simulation.patterns import patterns_of
-from atpg.testability.profiling import check_scanned, detectability, search
+from atpg.testability.profiling import check_scanned, profile_of, search
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 GENERATORS = ("lfsr", "weighted", "antirandom")
 DEFAULT_WIDTH = 32
@@ -53,13 +58,15 @@ def run_bist(
     faults: Iterable[str] | None = None,
     seed: int = 0,
     threads: int | None = None,
+    client: "Client | None" = None,
     progress: ProgressCallback | None = None,
 ) -> BistResult:
     """Simulate a self-test of `length` patterns, with a signature of `width` bits, for each fault.
 
     Both registers have 32 stages unless a width or a polynomial is given; for `reseed` the LFSR then grows
     until every fault has a seed. `top_up` adds stored patterns for all that is left. Without `predict`, no
-    profile is measured, which saves time.
+    profile is measured, which saves time. With the `client` of a Dask cluster, its workers simulate and
+    search, each on a part of the faults.
     """
     started = time.perf_counter()
     check_integer("length", length, 1)
@@ -74,7 +81,7 @@ def run_bist(
     if lfsr_width is None and lfsr_polynomial is None:
         widths = _RESEEDING_WIDTHS if reseed else [DEFAULT_WIDTH]
 
-    with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
+    with spread_job(netlist, client=client, seed=seed, threads=threads, progress=progress) as job:
         check_scanned(netlist)
         masked = masked_outputs(netlist)
         fault_list = as_fault_list(netlist, faults)
@@ -90,7 +97,7 @@ def run_bist(
             if lfsr_state is not None:  # text could read differently at another width
                 lfsr_state = lfsr.state
             applied = _generated(job, design, generator, length, classes)
-            first_errors = job.simulator.first_detections(applied, classes, job.progress)
+            first_errors = first_detections(job.workers, applied, classes)
             missed = np.flatnonzero(first_errors < 0)
             statuses, is_hopeless = np.full(len(classes), UNDETECTED, np.uint8), np.zeros(len(classes), bool)
             statuses[missed], is_hopeless[missed] = search(job, classes[missed])
@@ -112,23 +119,22 @@ def run_bist(
             applied = Followed(applied, seeded)
 
         has_errors = first_errors >= 0
-        good, errors = signatures(design, job.simulator, applied, classes[has_errors], job.progress)
+        good, errors = signatures(design, job.workers, applied, classes[has_errors])
         signature_errors = np.zeros((len(classes), errors.shape[1]), np.uint64)
         signature_errors[has_errors] = errors
-        first_detections = np.where(signature_errors.any(axis=1), first_errors, -1)
+        first = np.where(signature_errors.any(axis=1), first_errors, -1)
 
         stored = None
         if top_up:
-            left = FaultList(netlist, classes[(first_detections < 0) & ~is_hopeless])
+            left = FaultList(netlist, classes[(first < 0) & ~is_hopeless])
             stored = generate(netlist, faults=left, seed=seed, threads=threads, progress=progress).patterns
-            first_detections = _continued(job, classes, first_detections, stored.bits, applied.count)
-            first_errors = np.where(has_errors, first_errors, first_detections)
+            first = _continued(job, classes, first, stored.bits, applied.count)
+            first_errors = np.where(has_errors, first_errors, first)
             applied = Followed(applied, whole(stored.bits))
-    profile = None
-    if predict:
-        profile = detectability(
-            netlist, method="sampled", faults=fault_list, seed=seed, threads=threads, progress=progress
-        )
+        profile = None
+        if predict:
+            with SpreadJob(job.workers, seed) as own_job:  # so it has the figures of `detectability`
+                profile = profile_of(own_job, fault_list, "sampled", None, seed)
 
     options: dict[str, Any] = {"length": length, "width": design.width, "generator": generator}
     return BistResult(
@@ -136,7 +142,7 @@ def run_bist(
         options=options | {"reseed": bool(reseed), "top_up": bool(top_up), "seed": int(seed)},
         patterns=patterns_of(netlist, applied),
         fault_list=fault_list,
-        first_detections=first_detections,
+        first_detections=first,
         unless_detected=statuses,
         length=length,
         signature=hex_text(good, design.width),

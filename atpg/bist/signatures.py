@@ -11,19 +11,27 @@ from atpg import _kernel
 from atpg.arrays import Ints, Words
 from atpg.bist import gf2
 from atpg.bist.design import Design
-from atpg.progress import ProgressCallback
+from atpg.cluster.workers import Host, Workers
 from atpg.simulation.bits import BitSource, batches
 from atpg.simulation.simulator import Simulator
 
+# Stands for the good circuit in a list of faults. As the last in the list, it is the last in its part.
+_NO_FAULT = -1
 _SPAN = 64 * _kernel.SPAN_WORDS
 _FAULT_SPANS_PER_CALL = 1 << 17
 _MOST_SPANS_PER_CALL = 64
 
 
-def signatures(
-    design: Design, simulator: Simulator, patterns: BitSource, faults: Ints, progress: ProgressCallback
-) -> tuple[int, Words]:
+def signatures(design: Design, workers: Workers, patterns: BitSource, faults: Ints) -> tuple[int, Words]:
     """Return the good signature, and for each fault what it adds to that."""
+    totals = workers.by_parts("Signing parts", _totals, np.append(faults, _NO_FAULT), design, patterns)
+    return gf2.vectors_of(totals[-1:])[0], totals[:-1]
+
+
+def _totals(host: Host, faults: Ints, design: Design, patterns: BitSource) -> Words:
+    """Return a row for each fault. Where the last is `_NO_FAULT`, its row is the good signature."""
+    simulator, rows = Simulator(host.netlist, host.threads), len(faults)
+    faults = faults[faults != _NO_FAULT]
     step = gf2.power(design.signature_step, design.cycles)
     masks, span_step = _span_masks(design, step), gf2.power(step, _SPAN)
     sites = simulator.compiled.faults[faults]
@@ -32,12 +40,11 @@ def signatures(
     for offset, batch in batches(patterns, spans * _kernel.SPAN_WORDS):
         for span in _kernel.span_signatures(simulator.simulation(batch), sites, masks):
             totals = gf2.product(totals, span_step) ^ span
-        progress("Computing signatures", offset + batch.count, patterns.count)
+        host.progress("Computing signatures", offset + batch.count, patterns.count)
     # The last span counted as full, so step back over the patterns that it lacks.
     back = [design.signature_polynomial >> 1, *(1 << stage for stage in range(design.width - 1))]
     undo = gf2.power(gf2.matrix_of(back, design.width), design.cycles * (-patterns.count % _SPAN))
-    totals = gf2.product(totals, undo)
-    return gf2.vectors_of(totals[-1:])[0], totals[:-1]
+    return gf2.product(totals[:rows], undo)
 
 
 def _span_masks(design: Design, step: Words) -> Words:

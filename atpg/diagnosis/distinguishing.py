@@ -11,13 +11,13 @@ import numpy as np
 
 from atpg.arrays import Ints, roots_of
 from atpg.diagnosis.dictionaries import FaultDictionary, fault_dictionary
-from atpg.diagnosis.pairs import PairFormula
 from atpg.diagnosis.signatures import labels_of, members_of, signatures_of
 from atpg.errors import OptionError, check_integer
 from atpg.faults.lists import FaultList
 from atpg.generation.api import generate
 from atpg.generation.cubes import filled, literals_of, merge_cubes
 from atpg.generation.job import Job
+from atpg.generation.sat import Formula
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import Bits, whole
 from atpg.simulation.patterns import Patterns, patterns_of
@@ -61,7 +61,8 @@ def distinguish(
     parts = [whole(dictionary.patterns.bits)]
     with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
         if len(missed := dictionary.undetected):
-            parts.append(whole(generate(netlist, faults=missed, seed=seed, threads=threads).patterns.bits))
+            tests = generate(netlist, faults=missed, seed=seed, threads=threads, progress=progress).patterns
+            parts.append(whole(tests.bits))
         signatures = signatures_of(
             job.simulator, Bits.joined(parts, job.width), classes, dictionary.pass_fail
         )
@@ -132,8 +133,7 @@ class _Separation:
         """Settle pairs of the group until one turns out to have a separating pattern, and return its cube."""
         while pair := self._next_pair(group):
             first, second = pair
-            formula = PairFormula(self._job.netlist)
-            with formula:
+            with Formula(self._job.netlist) as formula:
                 formula.add_pair(int(self._faults[first]), int(self._faults[second]), pass_fail)
                 separable = formula.solve(conflict_limit, self._job.should_stop)
                 if separable:

@@ -17,10 +17,10 @@ from atpg.progress import ProgressCallback, no_progress
 from atpg.simulation.bits import Bits, batches
 from atpg.simulation.patterns import PatternsLike, as_patterns
 from atpg.simulation.simulator import Simulator
+from atpg.testability.estimates import clopper_pearson
 
 DEFAULT_SAMPLES = 20_000
 
-_CONFIDENCE = 0.95
 _MOST_ESCAPES_LISTED = 1000
 _WORDS_PER_STEP = 8
 
@@ -124,9 +124,5 @@ def _differ(good: Bits, faulty: Bits) -> bool:
 
 
 def _interval(hits: int, trials: int) -> tuple[float, float]:
-    from scipy.special import betaincinv
-
-    tail = (1 - _CONFIDENCE) / 2
-    low = betaincinv(hits, trials - hits + 1, tail) if hits else 0.0
-    high = betaincinv(hits + 1, trials - hits, 1 - tail) if hits < trials else 1.0
-    return float(low), float(high)
+    low, high = clopper_pearson(np.array([hits]), np.array([trials]))
+    return float(low[0]), float(high[0])

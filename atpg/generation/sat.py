@@ -15,18 +15,21 @@ import numpy as np
 
 from atpg.arrays import Bytes, owners_of
 from atpg.netlist.model import Netlist
+from atpg.netlist.scan_graph import reached
 from atpg.simulation.bits import X
 from atpg.simulation.compiled import Compiled
 from atpg.simulation.primitives import AND, INPUT, UNKNOWN
 
 _TRUE = 1
-# CaDiCaL cannot be interrupted, so it runs in slices.
-_CONFLICTS_PER_SLICE = 2_000
+# CaDiCaL cannot be interrupted, so it runs in slices of conflicts, each sized by what the last one cost.
+_PROPAGATIONS_PER_SLICE = 1_000_000
+_SHORTEST_SLICE, _LONGEST_SLICE = 20, 2_000
+_FIRST_SLICE_FACTOR = 10  # a conflict is taken to cost so small a part of the variables
 
 _STEPS_PER_VARIABLE = 100
 _STEPS_PER_PROPAGATION = 2
 
-_Rails = tuple[int, int]
+Rails = tuple[int, int]
 
 
 class Graph:
@@ -47,6 +50,12 @@ class Graph:
         }
         self.outputs = set(compiled.output_nodes.tolist())
 
+    def site(self, fault: int) -> tuple[int, int, int]:
+        """Return a fault's node, its pin there, and its value. The pin after the last is the output."""
+        site, stuck_at = divmod(int(self.kernel_faults[fault]), 2)
+        node = bisect_right(self.first_sites, site) - 1
+        return node, site - self.first_sites[node], stuck_at
+
 
 class Formula:
     """Asks for one pattern that detects all the faults added. Use it in a `with` block."""
@@ -58,7 +67,7 @@ class Formula:
         self._unknowns_are_free = unknowns_are_free
         self._solver: Any = Cadical195(bootstrap_with=[[_TRUE]])
         self._variables = _TRUE
-        self._good: dict[int, _Rails] = {}
+        self._good: dict[int, Rails] = {}
 
     def __enter__(self) -> "Formula":
         return self
@@ -74,28 +83,16 @@ class Formula:
     @property
     def work(self) -> int:
         """What building and solving it has cost so far."""
-        propagations: int = self._solver.accum_stats()["propagations"]
-        return self.encoding_work + _STEPS_PER_PROPAGATION * propagations
+        return self.encoding_work + _STEPS_PER_PROPAGATION * self._propagations()
 
     def add_fault(self, fault: int) -> None:
         graph = self._graph
-        site, stuck_at = divmod(int(graph.kernel_faults[fault]), 2)
-        origin = bisect_right(graph.first_sites, site) - 1
-        pin = site - graph.first_sites[origin]
-        stuck = (-_TRUE, _TRUE) if stuck_at else (_TRUE, -_TRUE)
-        cone = sorted(_reached([origin], graph.readers.__getitem__))
-        self._add_good(cone)
-
-        faulty: dict[int, _Rails] = {}
-        for node in cone:
-            inputs = [_at_pin(faulty.get(lit >> 1) or self._good[lit >> 1], lit) for lit in graph.fanin[node]]
-            if node == origin and pin == len(inputs):
-                faulty[node] = stuck
-                continue
-            if node == origin:
-                self._solver.add_clause([inputs[pin][1 - stuck_at]])
-                inputs[pin] = stuck
-            faulty[node] = self._gate(graph.operations[node], inputs)
+        origin, pin, stuck_at = graph.site(fault)
+        cone = self._add_cone([origin])
+        faulty = self._faulty_copy(cone, fault)
+        if pin < len(graph.fanin[origin]):
+            literal = graph.fanin[origin][pin]
+            self._solver.add_clause([at_pin(self._good[literal >> 1], literal)[1 - stuck_at]])
 
         on_path = {node: self._variable() for node in cone}
         for node, flag in on_path.items():
@@ -105,6 +102,27 @@ class Formula:
                 clauses.append([-flag, *(on_path[reader] for reader in graph.readers[node])])
             self._solver.append_formula(clauses)
         self._solver.add_clause([on_path[origin]])
+
+    def add_pair(self, first: int, second: int, pass_fail: bool) -> None:
+        """Ask that two faults fail at different outputs, or with `pass_fail` that only one fails at all."""
+        graph = self._graph
+        origins = [graph.site(fault)[0] for fault in (first, second)]
+        cone = self._add_cone(origins)
+        ours, theirs = (self._faulty_copy(cone, fault) for fault in (first, second))
+
+        # The two circuits differ along a path from a fault to an output. Saying so keeps proofs local.
+        on_path = {node: self._variable() for node in cone}
+        for node, flag in on_path.items():
+            self._solver.add_clause([-flag, *map(self._differ, ours[node], theirs[node])])
+            if node not in graph.outputs:
+                self._solver.add_clause([-flag, *(on_path[reader] for reader in graph.readers[node])])
+        self._solver.add_clause([on_path[origin] for origin in origins])
+
+        outputs = [node for node in cone if node in graph.outputs]
+        passes = [[-self._fails(node, copy[node]) for node in outputs] for copy in (ours, theirs)]
+        if pass_fail:
+            passes = [[self._all_of([_TRUE, *flags])] for flags in passes]
+        self._solver.add_clause([-_TRUE, *map(self._differ, *passes)])
 
     def exclude(self, patterns: Iterable[Bytes]) -> None:
         """Rule out these patterns, whatever stands where they have an X."""
@@ -116,12 +134,18 @@ class Formula:
 
     def solve(self, conflict_limit: int, should_stop: Callable[[], bool]) -> bool | None:
         """Return whether there is such a pattern, or None if the search gave up."""
-        for _ in range(0, conflict_limit, _CONFLICTS_PER_SLICE):
-            if should_stop():
-                break
-            self._solver.conf_budget(_CONFLICTS_PER_SLICE)
-            if (verdict := self._solver.solve_limited()) is not None:
-                return bool(verdict)
+        import pysolvers
+
+        solver, conflicts = self._solver, _PROPAGATIONS_PER_SLICE * _FIRST_SLICE_FACTOR // self._variables
+        while conflict_limit > 0 and not should_stop():
+            conflicts, before = min(max(conflicts, _SHORTEST_SLICE), _LONGEST_SLICE), self._propagations()
+            solver.conf_budget(conflicts)
+            # On the main thread `solve_limited` would take over SIGINT, and jump out of the solver's C++.
+            if verdict := pysolvers.cadical195_solve_lim(solver.cadical, [], 0):
+                solver.status = verdict > 0
+                return bool(solver.status)
+            conflict_limit -= conflicts
+            conflicts = conflicts * _PROPAGATIONS_PER_SLICE // (1 + self._propagations() - before)
         return None
 
     def cube(self) -> Bytes:
@@ -133,11 +157,35 @@ class Formula:
                 cube[self._graph.columns[node]] = one in true_literals
         return cube
 
+    def _propagations(self) -> int:
+        return int(self._solver.accum_stats()["propagations"])
+
+    def _add_cone(self, origins: list[int]) -> list[int]:
+        """Add the good values of these nodes and of all that they feed, and return those nodes in order."""
+        cone = sorted(reached(origins, self._graph.readers.__getitem__))
+        self._add_good(cone)
+        return cone
+
+    def _faulty_copy(self, cone: list[int], fault: int) -> dict[int, Rails]:
+        """Return the rails of the cone's nodes with one fault present."""
+        graph, good = self._graph, self._good
+        origin, pin, stuck_at = graph.site(fault)
+        stuck = _complementary(_TRUE if stuck_at else -_TRUE)
+        changed: dict[int, Rails] = {}
+        for node in cone:
+            fanin = graph.fanin[node]
+            if node == origin and pin == len(fanin):
+                changed[node] = stuck
+            elif node == origin or any(literal >> 1 in changed for literal in fanin):
+                inputs = [at_pin(changed.get(lit >> 1) or good[lit >> 1], lit) for lit in fanin]
+                if node == origin:
+                    inputs[pin] = stuck
+                changed[node] = self._gate(graph.operations[node], inputs)
+        return {node: changed.get(node) or good[node] for node in cone}
+
     def _add_good(self, nodes: list[int]) -> None:
         graph, good = self._graph, self._good
-        support = _reached(
-            nodes, lambda node: [] if node in good else [lit >> 1 for lit in graph.fanin[node]]
-        )
+        support = reached(nodes, lambda node: [] if node in good else [lit >> 1 for lit in graph.fanin[node]])
         for node in sorted(support - good.keys()):
             operation = graph.operations[node]
             if operation == UNKNOWN and not self._unknowns_are_free:
@@ -145,11 +193,9 @@ class Formula:
             elif operation in (INPUT, UNKNOWN):
                 good[node] = _complementary(self._variable())
             else:
-                good[node] = self._gate(
-                    operation, [_at_pin(good[lit >> 1], lit) for lit in graph.fanin[node]]
-                )
+                good[node] = self._gate(operation, [at_pin(good[lit >> 1], lit) for lit in graph.fanin[node]])
 
-    def _gate(self, operation: int, inputs: Sequence[_Rails]) -> _Rails:
+    def _gate(self, operation: int, inputs: Sequence[Rails]) -> Rails:
         is_known = all(zero == -one for zero, one in inputs)
         if operation == AND:
             one = self._all_of([one for _, one in inputs])
@@ -173,24 +219,25 @@ class Formula:
     def _either(self, first: list[int], second: list[int]) -> int:
         return -self._all_of([-self._all_of(first), -self._all_of(second)])
 
+    def _fails(self, output: int, faulty: Rails) -> int:
+        good = self._good[output]
+        return self._either([good[0], faulty[1]], [good[1], faulty[0]])
+
+    def _differ(self, first: int, second: int) -> int:
+        """Return a literal that can be true only if the two differ."""
+        flag = self._variable()
+        self._solver.append_formula([[-flag, first, second], [-flag, -first, -second]])
+        return flag
+
     def _variable(self) -> int:
         self._variables += 1
         return self._variables
 
 
-def _complementary(one: int) -> _Rails:
+def _complementary(one: int) -> Rails:
     return -one, one
 
 
-def _at_pin(rails: _Rails, literal: int) -> _Rails:
+def at_pin(rails: Rails, literal: int) -> Rails:
+    """Return the rails of a node as a pin with this literal sees them."""
     return (rails[1], rails[0]) if literal & 1 else rails
-
-
-def _reached(roots: list[int], neighbours: Callable[[int], list[int]]) -> set[int]:
-    found, pending = set(roots), list(roots)
-    while pending:
-        for node in neighbours(pending.pop()):
-            if node not in found:
-                found.add(node)
-                pending.append(node)
-    return found

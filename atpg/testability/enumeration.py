@@ -11,8 +11,9 @@ from functools import cache
 import numpy as np
 
 from atpg.arrays import Ints
+from atpg.cluster.simulation import detection_counts
 from atpg.faults.sites import line_sites
-from atpg.generation.job import Job
+from atpg.generation.parts import SpreadJob
 from atpg.netlist.scan_graph import ScanGraph
 from atpg.simulation.bits import Bits, words_for
 from atpg.testability.estimates import ENUMERATION, Estimates
@@ -45,7 +46,7 @@ class _Parities:
         return Bits(np.where(is_inverted, ~first_word, first_word), None, len(lanes) * len(numbers))
 
 
-def enumerate_small_cones(job: Job, estimates: Estimates) -> None:
+def enumerate_small_cones(job: SpreadJob, estimates: Estimates) -> None:
     """Settle the faults to which few inputs matter."""
     if len(estimates.faults) << job.width <= _WHOLE_WORK:
         if len(estimates.faults):
@@ -66,9 +67,9 @@ def enumerate_small_cones(job: Job, estimates: Estimates) -> None:
             del waiting[place]
 
 
-def _run(job: Job, estimates: Estimates, places: Ints, masks: Ints, bits: int) -> None:
+def _run(job: SpreadJob, estimates: Estimates, places: Ints, masks: Ints, bits: int) -> None:
     patterns = _Parities(masks, 1 << bits)
-    counts = job.simulator.detection_counts(patterns, estimates.faults[places], progress=job.progress)
+    counts = detection_counts(job.workers, patterns, estimates.faults[places])
     estimates.set_exact(places, counts / patterns.count, ENUMERATION)
 
 

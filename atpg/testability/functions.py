@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import reduce
 
 from atpg import _kernel
+from atpg.generation.sat import Rails, at_pin
 from atpg.simulation.primitives import AND, INPUT, UNKNOWN
 from atpg.testability.structure import LocalPath, Structure
 
@@ -17,8 +18,6 @@ _MOST_NODES = 1 << 22
 # A gate costs Python as long as so many steps cost the kernel.
 _STEPS_PER_GATE = 30
 
-_Rails = tuple[int, int]
-
 
 class Functions:
     """Inputs get their levels in the given order, and any others below those as they are met."""
@@ -26,7 +25,7 @@ class Functions:
     def __init__(self, structure: Structure, inputs: Iterable[int], work_limit: int) -> None:
         self._structure = structure
         self._graph = structure.graph
-        self._values: dict[int, _Rails] = {}
+        self._values: dict[int, Rails] = {}
         self._gates = 0
         self.diagrams = _kernel.Diagrams(_MOST_NODES, work_limit)
         self.levels = {node: level for level, node in enumerate(inputs)}
@@ -57,7 +56,7 @@ class Functions:
             fanin = graph.fanin[node]
             if any(literal >> 1 in changed for literal in fanin) and not self._is_blocked(node, changed):
                 operands = [
-                    _at_pin(changed[lit >> 1], lit) if lit >> 1 in changed else self._rails(lit)
+                    at_pin(changed[lit >> 1], lit) if lit >> 1 in changed else self._rails(lit)
                     for lit in fanin
                 ]
                 if (faulty := self._gate(node, operands)) != self._rails(2 * node):
@@ -68,14 +67,14 @@ class Functions:
                     return TRUE
         return reduce(self._either, differences, FALSE)
 
-    def _is_blocked(self, node: int, changed: dict[int, _Rails]) -> bool:
+    def _is_blocked(self, node: int, changed: dict[int, Rails]) -> bool:
         """Whether a constant shuts this gate, which saves building its other operands."""
         sides = (literal for literal in self._graph.fanin[node] if literal >> 1 not in changed)
         return self._graph.operations[node] == AND and any(
             self._values.get(literal >> 1, (FALSE, FALSE))[literal & 1] == TRUE for literal in sides
         )
 
-    def _rails(self, literal: int) -> _Rails:
+    def _rails(self, literal: int) -> Rails:
         values, graph = self._values, self._graph
         pending = [] if literal >> 1 in values else [literal >> 1]
         while pending:
@@ -90,10 +89,10 @@ class Functions:
             elif missing := [source for source in self._structure.sources[node] if source not in values]:
                 pending.append(missing[-1])
             else:
-                values[node] = self._gate(node, [_at_pin(values[lit >> 1], lit) for lit in graph.fanin[node]])
-        return _at_pin(values[literal >> 1], literal)
+                values[node] = self._gate(node, [at_pin(values[lit >> 1], lit) for lit in graph.fanin[node]])
+        return at_pin(values[literal >> 1], literal)
 
-    def _gate(self, node: int, operands: list[_Rails]) -> _Rails:
+    def _gate(self, node: int, operands: list[Rails]) -> Rails:
         self._gates += 1
         operation = self._graph.operations[node]
         if operation == UNKNOWN:
@@ -105,14 +104,10 @@ class Functions:
             return one ^ 1, one
         return reduce(self._either, [zero for zero, _ in operands]), one
 
-    def _parity(self, first: _Rails, second: _Rails) -> _Rails:
+    def _parity(self, first: Rails, second: Rails) -> Rails:
         odd = self.diagrams.parity(first[1], second[1])
         known = self.diagrams.conjunction(self._either(*first), self._either(*second))
         return self.diagrams.conjunction(known, odd ^ 1), self.diagrams.conjunction(known, odd)
 
     def _either(self, first: int, second: int) -> int:
         return self.diagrams.conjunction(first ^ 1, second ^ 1) ^ 1
-
-
-def _at_pin(rails: _Rails, literal: int) -> _Rails:
-    return (rails[1], rails[0]) if literal & 1 else rails

@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from atpg.arrays import Bools, Bytes, Ints
 from atpg.errors import OptionError, check_choice, check_integer, warn
-from atpg.faults.lists import as_fault_list
-from atpg.generation.job import Job
-from atpg.generation.survey import Survey
+from atpg.faults.lists import FaultList, as_fault_list
+from atpg.generation.parts import SpreadJob, SpreadSurvey, spread_job
 from atpg.generation.verdicts import under_constraints, unless_detected
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
@@ -20,6 +20,9 @@ from atpg.testability.enumeration import enumerate_small_cones
 from atpg.testability.estimates import PROOF, Estimates
 from atpg.testability.measured import Detectability
 from atpg.testability.rare import estimate_rare
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 PROFILE_METHODS = ("auto", "exact", "sampled")
 
@@ -32,23 +35,30 @@ def detectability(
     faults: Iterable[str] | None = None,
     seed: int = 0,
     threads: int | None = None,
+    client: "Client | None" = None,
     progress: ProgressCallback | None = None,
 ) -> Detectability:
     """Return the chance that one uniform random pattern detects each fault, and the predictions from it.
 
     `"auto"` is exact if that is cheap, `"exact"` works harder and fails rather than sample, and `"sampled"`
     is exact only for redundant and rare faults. `samples` fixes the number of random patterns, which
-    otherwise grows for the faults that few of them detect.
+    otherwise grows for the faults that few of them detect. With the `client` of a Dask cluster, its workers
+    do most of the work.
     """
-    started = time.perf_counter()
     check_choice("method", method, PROFILE_METHODS)
     if samples is not None:
         check_integer("samples", samples, 1)
         samples = int(samples)
-    with Job(netlist, seed=seed, threads=threads, progress=progress) as job:
+    with spread_job(netlist, client=client, seed=seed, threads=threads, progress=progress) as job:
         check_scanned(netlist)
-        fault_list = as_fault_list(netlist, faults)
-        estimates = _measure(job, fault_list.classes[0], method, samples)
+        return profile_of(job, as_fault_list(netlist, faults), method, samples, seed)
+
+
+def profile_of(
+    job: SpreadJob, fault_list: FaultList, method: str, samples: int | None, seed: int
+) -> Detectability:
+    started = time.perf_counter()
+    estimates = _measure(job, fault_list.classes[0], method, samples)
     options = {"method": method, "samples": samples, "seed": int(seed)}
     result = Detectability(fault_list, estimates, options, time.perf_counter() - started)
     if unresolved := result.unresolved:
@@ -67,15 +77,15 @@ def check_scanned(netlist: Netlist) -> None:
         )
 
 
-def search(job: Job, faults: Ints) -> tuple[Bytes, Bools]:
+def search(job: SpreadJob, faults: Ints) -> tuple[Bytes, Bools]:
     """Return each fault's status for the case that it goes undetected, and which no pattern can detect."""
-    survey = Survey(job, faults)
+    survey = SpreadSurvey(job, faults)
     survey.run()
     statuses = under_constraints(job, faults, unless_detected(survey.statuses), chain_test=False)
     return statuses, survey.statuses == REDUNDANT
 
 
-def _measure(job: Job, faults: Ints, method: str, samples: int | None) -> Estimates:
+def _measure(job: SpreadJob, faults: Ints, method: str, samples: int | None) -> Estimates:
     estimates = Estimates(faults)
     if method != "sampled":
         enumerate_small_cones(job, estimates)

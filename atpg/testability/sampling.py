@@ -7,7 +7,8 @@ only once its count is large enough for an interval of about 12%.
 import numpy as np
 
 from atpg.arrays import Bools
-from atpg.generation.job import Job
+from atpg.cluster.simulation import detection_counts
+from atpg.generation.parts import SpreadJob
 from atpg.simulation.bits import RandomBits
 from atpg.testability.estimates import SAMPLING, Estimates
 
@@ -22,7 +23,7 @@ _WORK = 1 << 33
 _MANY_UNSEEN = 1 << 10
 
 
-def sample_all(job: Job, estimates: Estimates, samples: int | None) -> None:
+def sample_all(job: SpreadJob, estimates: Estimates, samples: int | None) -> None:
     """The first round, for every fault that is not settled. `samples` is its size, if the user chose one."""
     fitting = _FIRST_ROUND_WORK // max(1, int(np.count_nonzero(~estimates.is_exact)))
     _round(
@@ -30,7 +31,7 @@ def sample_all(job: Job, estimates: Estimates, samples: int | None) -> None:
     )
 
 
-def sample_rare(job: Job, estimates: Estimates) -> None:
+def sample_rare(job: SpreadJob, estimates: Estimates) -> None:
     """Further rounds, for the faults with few hits."""
     work = 0
     while (is_wanted := ~estimates.is_exact & (estimates.hits < _ENOUGH_HITS)).any():
@@ -42,12 +43,11 @@ def sample_rare(job: Job, estimates: Estimates) -> None:
         _round(job, estimates, is_wanted, size)
 
 
-def _round(job: Job, estimates: Estimates, is_wanted: Bools, size: int) -> None:
+def _round(job: SpreadJob, estimates: Estimates, is_wanted: Bools, size: int) -> None:
     places = np.flatnonzero(is_wanted)
     if not len(places):
         return
     patterns = RandomBits(size, job.width, job.next_seed())
-    faults = estimates.faults[places]
-    estimates.hits[places] += job.simulator.detection_counts(patterns, faults, progress=job.progress)
+    estimates.hits[places] += detection_counts(job.workers, patterns, estimates.faults[places])
     estimates.samples[places] += size
     estimates.set_sampled(places, estimates.hits[places], estimates.samples[places], SAMPLING)

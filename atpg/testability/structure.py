@@ -3,7 +3,6 @@
 Nodes and literals are the kernel's (kernel/circuit.hpp), which has only AND and XOR.
 """
 
-from bisect import bisect_right
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -44,9 +43,8 @@ class Structure:
 
     def local_path(self, fault: int) -> LocalPath:
         graph = self.graph
-        site, stuck_at = divmod(int(graph.kernel_faults[fault]), 2)
-        node = bisect_right(graph.first_sites, site) - 1
-        pin, fanin = site - graph.first_sites[node], graph.fanin[node]
+        node, pin, stuck_at = graph.site(fault)
+        fanin = graph.fanin[node]
         true, known = [(fanin[pin] if pin < len(fanin) else 2 * node) ^ stuck_at], []
         sides = fanin[:pin] + fanin[pin + 1 :] if pin < len(fanin) else []
         while True:

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
+from atpg.compaction.static import reverse_order_pass
 from atpg.errors import check_choice, check_integer
 from atpg.faults.sites import line_sites
 from atpg.generation.classical.circuit import Cube, FaultyCircuit, PartialPattern
@@ -158,8 +159,7 @@ class ClassicalEngine:
         self._statuses[live[job.simulator.detects(self._rows[-1], self._faults[live])]] = DETECTED
 
     def _drop_needless_patterns(self) -> None:
-        backwards = self._rows[::-1]
-        first = self._job.simulator.first_detections(
-            Bits.of_rows(backwards, self._job.width), self._faults[self._statuses == DETECTED]
-        )
-        self._rows = [backwards[index] for index in np.unique(first)[::-1].tolist()]
+        detected = self._faults[self._statuses == DETECTED]
+        self._rows = [
+            self._rows[index] for index in reverse_order_pass(self._job.simulator, self.tests(), detected)
+        ]

@@ -1,0 +1,125 @@
+"""Whoever does the tasks of one call: this process, or the workers of a cluster.
+
+A task is a picklable function of a `Host`. Its answer depends on nothing but its own arguments, so it does
+not matter where it runs, or how often.
+"""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from atpg.arrays import Ints
+from atpg.netlist.model import Netlist, check_netlist
+from atpg.progress import ProgressCallback, no_progress
+from atpg.simulation.compiled import Compiled
+from atpg.simulation.simulator import thread_count
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Faults that lie together share their simulation, and often their tests.
+_FAULTS_PER_RUN = 512
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Host:
+    """What a task gets from the machine that it runs on."""
+
+    netlist: Netlist
+    threads: int
+    #: On a worker this raises once the answer is no longer wanted.
+    progress: ProgressCallback
+    #: Whether the task should hand in what it has.
+    should_stop: Callable[[], bool]
+
+
+class Workers:
+    """Does the tasks here, one after another. Use it in a `with` block."""
+
+    is_remote = False
+
+    def __init__(
+        self, netlist: Netlist, threads: int | None, progress: ProgressCallback, time_limit: float | None
+    ) -> None:
+        self.netlist = netlist
+        self.threads = thread_count(threads)
+        self.progress = progress
+        self._deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def turn_to(self, derive: Callable[[Netlist], Netlist]) -> None:
+        """Run later tasks on a netlist that is derived from this one, which each worker does for itself."""
+        self.netlist = self.netlist.derived(derive)
+
+    def sharing(self, *values: object) -> contextlib.AbstractContextManager[None]:
+        """Send these once, and not with each task of the block that refers to them. None may change."""
+        return contextlib.nullcontext()
+
+    def answers(self, stage: str, tasks: Sequence[Callable[[Host], Answer]]) -> Iterator[tuple[int, Answer]]:
+        """Yield each task's number and answer, in any order. Some are missing if the time runs out."""
+        for number, task in enumerate(tasks):
+            if self.seconds_left() <= 0:
+                return
+            progress = self.progress if len(tasks) == 1 else _as(self.progress, stage, number, len(tasks))
+            yield number, task(Host(self.netlist, self.threads, progress, lambda: self.seconds_left() <= 0))
+
+    def by_parts(
+        self, stage: str, work: Callable[..., NDArray[Any]], faults: Ints, *arguments: object
+    ) -> NDArray[Any]:
+        """Return `work(host, faults, *arguments)`, in which a fault's row depends on no other fault."""
+        return work(Host(self.netlist, self.threads, self.progress, lambda: False), faults, *arguments)
+
+
+def workers_for(
+    netlist: Netlist,
+    client: "Client | None",
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+    time_limit: float | None = None,
+) -> Workers:
+    check_netlist(netlist)
+    if client is None:
+        return Workers(netlist, threads, progress or no_progress, time_limit)
+    from atpg.cluster.connection import check_client
+
+    check_client(client)
+    from atpg.cluster.remote import RemoteWorkers
+
+    return RemoteWorkers(client, netlist, threads, progress or no_progress, time_limit)
+
+
+def task_of(work: Callable[..., Answer], *arguments: object) -> Callable[[Host], Answer]:
+    """Return the task `work(host, *arguments)`."""
+    return partial(_call, work, arguments)
+
+
+def dealt(netlist: Netlist, faults: Ints, parts: int) -> list[Ints]:
+    """Split the places in `faults` into at most so many parts, each with runs from all over the circuit."""
+    order = np.argsort(netlist.derived(Compiled).faults[faults], kind="stable")
+    parts = max(1, min(parts, len(faults)))
+    runs = np.array_split(order, parts * max(1, len(faults) // (parts * _FAULTS_PER_RUN)))
+    return [np.sort(np.concatenate(runs[part::parts])) for part in range(parts)]
+
+
+def _call(work: Callable[..., Answer], arguments: tuple[object, ...], host: Host) -> Answer:
+    return work(host, *arguments)
+
+
+def _as(progress: ProgressCallback, stage: str, done: int, total: int) -> ProgressCallback:
+    return lambda *_: progress(stage, done, total)

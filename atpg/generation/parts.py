@@ -1,0 +1,163 @@
+"""Searches by parts of the fault list, here or on a cluster.
+
+Parts and their seeds follow from the faults alone, so no answer depends on the number of workers.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from atpg.arrays import Bytes, Ints
+from atpg.cluster.workers import Answer, Host, Workers, dealt, task_of, workers_for
+from atpg.generation.job import Job, OutOfTime
+from atpg.generation.survey import KERNEL_CONFLICTS, SAT_CONFLICTS, Survey
+from atpg.netlist.model import Netlist
+from atpg.progress import ProgressCallback
+from atpg.simulation.bits import Bits
+from atpg.simulation.coverage import ABORTED, UNDETECTED
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+MOST_PARTS = 64
+
+# A test for one part drops no fault of another, so parts cost work: their number grows with a square root.
+_FAULTS_FOR_ONE_PART = 1024
+_HARD_FAULTS_PER_PART = 16
+
+
+class SpreadJob(Job):
+    """A job with `workers`, whose netlist, threads, progress and time limit it takes over."""
+
+    def __init__(self, workers: Workers, seed: int) -> None:
+        super().__init__(workers.netlist, seed=seed, threads=workers.threads, progress=workers.progress)
+        self.workers = workers
+
+    def __enter__(self) -> Self:
+        return self
+
+    def should_stop(self) -> bool:
+        return super().should_stop() or self.workers.seconds_left() <= 0
+
+    def answers(
+        self, stage: str, work: Callable[..., Answer], tasks: Sequence[tuple[Any, ...]], seed: tuple[int, ...]
+    ) -> Iterator[tuple[int, Answer]]:
+        """Yield each task's number with `work(job, *task)`, in any order. Each gets a job of its own."""
+        seeds = np.random.SeedSequence(seed).generate_state(len(tasks), np.uint64).tolist()
+        calls = [task_of(_with_job, own, work, task) for own, task in zip(seeds, tasks, strict=True)]
+        answered = 0
+        for number, answer in self.workers.answers(stage, calls):
+            if answer is not None:
+                answered += 1
+                yield number, answer
+        if answered < len(tasks):
+            raise OutOfTime
+
+    def map(self, stage: str, work: Callable[..., Answer], tasks: Sequence[tuple[Any, ...]]) -> list[Answer]:
+        """Return the answers in the order of the tasks."""
+        answers = dict(self.answers(stage, work, tasks, self.next_seed()))
+        return [answers[number] for number in range(len(tasks))]
+
+
+@contextlib.contextmanager
+def spread_job(
+    netlist: Netlist,
+    *,
+    client: "Client | None",
+    seed: int,
+    threads: int | None,
+    progress: ProgressCallback | None,
+    time_limit: float | None = None,
+) -> Iterator[SpreadJob]:
+    """Yield a job whose workers are those of the client's cluster, or without a client this process."""
+    with (
+        workers_for(netlist, client, threads, progress, time_limit) as workers,
+        SpreadJob(workers, seed) as job,
+    ):
+        yield job
+
+
+class _TaskJob(Job):
+    def __init__(self, host: Host, seed: int) -> None:
+        super().__init__(host.netlist, seed=seed, threads=host.threads, progress=host.progress)
+        self._host = host
+
+    def should_stop(self) -> bool:
+        return super().should_stop() or self._host.should_stop()
+
+
+def _with_job(host: Host, seed: int, work: Callable[..., Answer], task: tuple[Any, ...]) -> Answer | None:
+    with _TaskJob(host, seed) as job, contextlib.suppress(OutOfTime):
+        return work(job, *task)
+    return None
+
+
+class SpreadSurvey:
+    """A `Survey` by parts. `statuses` and `tests` agree at all times, also when `run` is cut short.
+
+    Without a cluster there is one part. The statuses are the same, since they are facts about the faults,
+    except for ABORTED: another search may be luckier with such a fault.
+    """
+
+    def __init__(
+        self,
+        job: SpreadJob,
+        faults: Ints,
+        conflict_limit: int = SAT_CONFLICTS,
+        work: int | None = None,
+        *,
+        keeps_tests: bool = False,
+    ) -> None:
+        """Each part gets all of `work`."""
+        self._job = job
+        self._seed = job.next_seed()
+        self._conflict_limit = conflict_limit
+        self._work = work
+        self._keeps_tests = keeps_tests
+        self._tests: dict[tuple[int, int], Bits] = {}
+        self.faults = faults
+        self.statuses: Bytes = np.full(len(faults), UNDETECTED, np.uint8)
+
+    def tests(self) -> Bits:
+        return Bits.joined([self._tests[part] for part in sorted(self._tests)], self._job.width)
+
+    def run(self) -> None:
+        every, conflicts = np.arange(len(self.faults)), self._conflict_limit
+        if not self._job.workers.is_remote:
+            self._settle(every, 1, conflicts)
+            return
+        self._settle(every, math.sqrt(len(every) / _FAULTS_FOR_ONE_PART), min(KERNEL_CONFLICTS, conflicts))
+        if conflicts > KERNEL_CONFLICTS:
+            # The faults that need CaDiCaL tend to lie together, so they are dealt out anew.
+            hard = np.flatnonzero(self.statuses == ABORTED)
+            self._settle(hard, len(hard) / _HARD_FAULTS_PER_PART, conflicts)
+
+    def _settle(self, places: Ints, wanted_parts: float, conflicts: int) -> None:
+        if not len(places):
+            return
+        count = min(MOST_PARTS, math.ceil(wanted_parts))
+        parts = [places[part] for part in dealt(self._job.netlist, self.faults[places], count)]
+        tasks = [(self.faults[part], conflicts, self._work, self._keeps_tests) for part in parts]
+        had_time = True
+        answers = self._job.answers("Searching parts", _survey, tasks, (*self._seed, conflicts))
+        for number, (statuses, tests, is_whole) in answers:
+            if tests is not None:
+                self._tests[conflicts, number] = tests
+            self.statuses[parts[number][statuses != UNDETECTED]] = statuses[statuses != UNDETECTED]
+            had_time &= is_whole
+        if not had_time:
+            raise OutOfTime
+
+
+def _survey(
+    job: Job, faults: Ints, conflicts: int, work: int | None, keeps_tests: bool
+) -> tuple[Bytes, Bits | None, bool]:
+    """Return the statuses, the tests if they are wanted, and whether the time sufficed."""
+    survey, is_whole = Survey(job, faults, conflicts, work), False
+    with contextlib.suppress(OutOfTime):
+        survey.run()
+        is_whole = True
+    return survey.statuses, survey.tests() if keeps_tests else None, is_whole
