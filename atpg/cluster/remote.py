@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
-from distributed import Client, Future, KilledWorker
+from distributed import Client, KilledWorker
 from distributed.client import ClosedClientError
 from numpy.typing import NDArray
 
@@ -37,11 +37,13 @@ _SECONDS_OF_GRACE = 1.0
 # Dask warns of a task above 10 MB.
 _BYTES_PER_MESSAGE = 1 << 22
 
+_Future = Any  # Dask's, whose methods have no types
+
 
 class _Running(NamedTuple):
     number: int
     worker: str
-    future: "Future[bytes]"
+    future: _Future
 
 
 class RemoteWorkers(Workers):
@@ -61,7 +63,7 @@ class RemoteWorkers(Workers):
         self._client: Any = client
         self._derivations: tuple[Callable[[Netlist], Netlist], ...] = ()
         self._shared: list[object] = []
-        self._parcels: list[Future[Parcel]] = []
+        self._parcels: list[_Future] = []
         self._running: dict[futures.Future[bytes], _Running] = {}
         self._deserted_since: float | None = None
         with _explained():
@@ -181,16 +183,15 @@ class RemoteWorkers(Workers):
             parcel.release()
         del self._parcels[count:], self._shared[count:]
 
-    def _sent(self, data: bytes) -> "bytes | Future[bytes]":
+    def _sent(self, data: bytes) -> bytes | _Future:
         if len(data) <= _BYTES_PER_MESSAGE:
             return data
         starts = range(0, len(data), _BYTES_PER_MESSAGE)
         pieces = [self._submit("piece", bytes, data[start : start + _BYTES_PER_MESSAGE]) for start in starts]
         return self._submit("pieces", bytes.join, b"", pieces)
 
-    def _submit(self, name: str, *call: object, **options: object) -> "Future[Any]":
-        future: Future[Any] = self._client.submit(*call, key=f"atpg-{name}-{uuid4().hex}", **options)
-        return future
+    def _submit(self, name: str, *call: object, **options: object) -> _Future:
+        return self._client.submit(*call, key=f"atpg-{name}-{uuid4().hex}", **options)
 
 
 def _on_part(

@@ -134,7 +134,7 @@ class Formula:
 
     def solve(self, conflict_limit: int, should_stop: Callable[[], bool]) -> bool | None:
         """Return whether there is such a pattern, or None if the search gave up."""
-        import pysolvers
+        from pysat.solvers import pysolvers
 
         solver, conflicts = self._solver, _PROPAGATIONS_PER_SLICE * _FIRST_SLICE_FACTOR // self._variables
         while conflict_limit > 0 and not should_stop():

@@ -50,6 +50,15 @@ class Estimates:
         is_zero: Bools = self.probability == 0
         return self.is_exact & is_zero
 
+    def part(self, places: Ints) -> "Estimates":
+        part = Estimates(self.faults[places])
+        vars(part).update({name: values[places] for name, values in vars(self).items()})
+        return part
+
+    def take_over(self, places: Ints, part: "Estimates") -> None:
+        for name in vars(self).keys() - {"faults"}:
+            getattr(self, name)[places] = getattr(part, name)
+
     def set_exact(self, places: Ints | int, probabilities: Floats | float, method: int) -> None:
         self.probability[places] = self.low[places] = self.high[places] = probabilities
         self.methods[places] = method

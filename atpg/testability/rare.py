@@ -6,12 +6,14 @@ Each fault with few hits gets the first of these that works within its budget:
 2. a BDD of its own, simplified by its necessary assignments;
 3. samples drawn from those vectors that meet its necessary assignments, whose share a BDD gives exactly;
 4. the BDD of its region again, with a larger budget;
-5. importance sampling around a test cube.
+5. importance splitting from a test cube.
 
 Each step has a budget for all faults together. Steps 3 and 5 spend less on each fault when there are many.
+Steps 2, 3 and 5 run in parts that share the budget, which is the same with a cluster and without.
 """
 
 import contextlib
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -19,13 +21,14 @@ import numpy as np
 
 from atpg.arrays import Ints
 from atpg.generation.job import Job
+from atpg.generation.parts import SpreadJob
 from atpg.simulation.bits import Bits
 from atpg.simulation.coverage import ABORTED
 from atpg.testability.cubes import find_cubes
 from atpg.testability.estimates import BDD, CONDITIONED, UNKNOWN, WEIGHTED, Estimates
 from atpg.testability.functions import TRUE, Functions
-from atpg.testability.importance import weighted_estimate
 from atpg.testability.prediction import LARGEST_EXPONENT
+from atpg.testability.splitting import split_estimate
 from atpg.testability.structure import Structure
 from atpg.testability.symbolic import RegionSolver
 
@@ -38,7 +41,9 @@ _COUNTING_WORK = 1 << 22
 _CONDITIONING_WORK = 1 << 25
 _STEPS_PER_SAMPLE = 8
 _ENOUGH_HITS = 64
-_WEIGHTING_WORK = 1 << 30
+_SPLITTING_WORK = 1 << 30
+_FAULTS_PER_PART = 128
+_MOST_PARTS = 16
 
 
 class _Effort(NamedTuple):
@@ -56,25 +61,39 @@ _FULL = _Effort(1 << 17, (1 << 11, 1 << 13, 1 << 16))
 _THRIFTY = _Effort(1 << 12, (1 << 11,))
 
 
-def estimate_rare(job: Job, estimates: Estimates) -> None:
+def estimate_rare(job: SpreadJob, estimates: Estimates) -> None:
     def rare() -> Ints:
         places = np.flatnonzero(~estimates.is_exact & (estimates.hits < _FEW_HITS))
         return places[np.argsort(estimates.hits[places], kind="stable")]
 
+    def in_parts(stage: str, step: Callable[[Job, Estimates, float], Estimates], places: Ints) -> None:
+        count = min(_MOST_PARTS, -(-len(places) // _FAULTS_PER_PART))
+        parts = [places[part::count] for part in range(count)]
+        tasks = [(estimates.part(part), 1 / count) for part in parts]
+        for part, answer in zip(parts, job.map(stage, step, tasks), strict=True):
+            estimates.take_over(part, answer)
+
     if not len(rare()):
         return
     _solve_regions(job, estimates, rare(), *_SMALL_REGIONS)
-    work, places = 0, rare()
-    unseen = int(np.count_nonzero(estimates.hits[places] == 0))
-    for done, place in enumerate(places.tolist()):
-        job.progress("Estimating rare faults", done, len(places))
-        if work > (_COUNTING_WORK if estimates.hits[place] else _CONDITIONING_WORK):
+    in_parts("Estimating rare faults", _estimate_each, rare())
+    _solve_regions(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN), *_LARGE_REGIONS)
+    is_left = (estimates.methods == UNKNOWN) & (estimates.statuses != ABORTED)
+    in_parts("Weighting rare faults", _estimate_by_splitting, np.flatnonzero(is_left))
+
+
+def _estimate_each(job: Job, estimates: Estimates, share: float) -> Estimates:
+    """Steps 2 and 3 for faults with rising hits, on this share of the budgets."""
+    work, unseen = 0, int(np.count_nonzero(estimates.hits == 0))
+    counting, conditioning = share * _COUNTING_WORK, share * _CONDITIONING_WORK
+    for place in range(len(estimates.faults)):
+        job.progress("Estimating rare faults", place, len(estimates.faults))
+        if work > (counting if estimates.hits[place] else conditioning):
             break
         # Enough is kept back for the unseen faults that are still waiting.
-        effort = _FULL if work + (unseen - done) * _THRIFTY.work <= _CONDITIONING_WORK else _THRIFTY
-        work += _estimate_alone(job, estimates, place, effort, may_count=work <= _COUNTING_WORK)
-    _solve_regions(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN), *_LARGE_REGIONS)
-    _estimate_by_weights(job, estimates, np.flatnonzero(estimates.methods == UNKNOWN))
+        effort = _FULL if work + (unseen - place) * _THRIFTY.work <= conditioning else _THRIFTY
+        work += _estimate_alone(job, estimates, place, effort, may_count=work <= counting)
+    return estimates
 
 
 def _solve_regions(job: Job, estimates: Estimates, places: Ints, region_limit: int, work: int) -> None:
@@ -140,23 +159,18 @@ def _drawn(job: Job, functions: Functions, condition: int, fixed: list[int], cou
     return patterns
 
 
-def _estimate_by_weights(job: Job, estimates: Estimates, places: Ints) -> None:
-    """Step 5."""
-    structure = job.netlist.derived(Structure)
-    places = places[estimates.statuses[places] != ABORTED]
-    cubes = find_cubes(job, estimates.faults[places])
-
-    @cache
-    def columns_of(stem: int) -> Ints:
-        inputs = structure.input_order(structure.cone(stem), "file")
-        return np.array([structure.graph.columns[node] for node in inputs])
-
-    for done, place in enumerate(places.tolist()):
-        job.progress("Weighting rare faults", done, len(places))
-        fault = int(estimates.faults[place])
+def _estimate_by_splitting(job: Job, estimates: Estimates, share: float) -> Estimates:
+    """Step 5, on this share of its budget."""
+    structure, cubes = job.netlist.derived(Structure), find_cubes(job, estimates.faults)
+    work = int(share * _SPLITTING_WORK) // len(estimates.faults)
+    positions_of = cache(lambda stem: structure.input_positions(structure.cone(stem)))
+    for place, fault in enumerate(estimates.faults.tolist()):
+        job.progress("Weighting rare faults", place, len(estimates.faults))
         if fault in cubes and len(cubes[fault]) <= LARGEST_EXPONENT:
-            columns, work = columns_of(structure.local_path(fault).stem), _WEIGHTING_WORK // len(places)
-            probability, estimates.low[place] = weighted_estimate(job, fault, cubes[fault], columns, work)
-            estimates.probability[place] = probability
-            estimates.high[place] = max(estimates.high[place], probability)
+            positions = positions_of(structure.local_path(fault).stem)
+            probability, low = split_estimate(job, fault, cubes[fault], positions, work)
+            # The samples without a hit have set an upper limit.
+            estimates.probability[place] = min(probability, estimates.high[place])
+            estimates.low[place] = min(low, estimates.probability[place])
             estimates.methods[place] = WEIGHTED
+    return estimates

@@ -89,18 +89,18 @@ class Structure:
         """
         roots = sorted(outputs, key=self.depths.__getitem__, reverse=True)
         if order == "nested":
-            sizes = {root: len(self._inputs_behind([root])) for root in roots[:_MOST_OUTPUTS_COMPARED]}
+            sizes = {root: len(self.input_positions([root])) for root in roots[:_MOST_OUTPUTS_COMPARED]}
             half = max(sizes.values(), default=0) / 2
             roots = sorted((root for root in sizes if sizes[root] >= half), key=sizes.__getitem__) + roots
-        inputs = self._inputs_behind(roots)
+        inputs = list(self.input_positions(roots))
         return sorted(inputs, key=self.graph.columns.__getitem__) if order == "file" else inputs
 
-    def _inputs_behind(self, roots: list[int]) -> list[int]:
-        """In the order of a depth-first walk that takes the deepest operand first."""
-        met: dict[int, None] = {}
+    def input_positions(self, roots: list[int]) -> dict[int, int]:
+        """Walk depth-first, the deepest operand first, and return how many nodes came before each input."""
+        met: dict[int, int] = {}
         pending = roots[::-1]
         while pending:
             if (node := pending.pop()) not in met:
-                met[node] = None
+                met[node] = len(met)
                 pending += self.sources[node]
-        return [node for node in met if node in self.graph.columns]
+        return {node: position for node, position in met.items() if node in self.graph.columns}

@@ -110,11 +110,11 @@ def test_without_any_bdd_a_rare_fault_still_gets_an_estimate(monkeypatch):
     profile = detectability(equality(30), samples=1000, faults=["y/0"])
     (row,) = profile.estimates()
     assert (profile.method, row.method) == ("sampled", "weighted")
-    assert 0 < row.low <= 2.0**-30 <= row.high
+    assert 0 < row.low <= 2.0**-30 <= row.high and 0.25 < row.probability / 2.0**-30 < 4
     lines = [f"INPUT(a{n})\nINPUT(b{n})\ne{n} = OR(a{n}, b{n})" for n in range(60)]
     text = "\n".join([*lines, f"OUTPUT(y)\ny = AND({', '.join(f'e{n}' for n in range(60))})"])
     (row,) = detectability(atpg.parse_bench(text), samples=1000, faults=["y/0"]).estimates()
-    assert row.method == "weighted" and 0.01 < row.probability / 0.75**60 < 100  # one cube gives 3e-11
+    assert row.method == "weighted" and 0.25 < row.probability / 0.75**60 < 4  # one cube gives 3e-11
     with pytest.raises(atpg.OptionError, match="too large for an exact profile"):
         detectability(equality(30), method="exact")
 
@@ -128,7 +128,7 @@ def test_a_spent_budget_still_leaves_a_rare_fault_its_estimate(monkeypatch, cond
     monkeypatch.setattr(rare, "_LARGE_REGIONS", (0, -1))
     monkeypatch.setattr(rare, "_COUNTING_WORK", -1)
     monkeypatch.setattr(rare, "_CONDITIONING_WORK", conditioning)
-    monkeypatch.setattr(rare, "_WEIGHTING_WORK", weighting)
+    monkeypatch.setattr(rare, "_SPLITTING_WORK", weighting)
     one, two = (
         detectability(equality(30), method="sampled", samples=1000, faults=["y/0"], threads=threads)
         for threads in (1, 2)
