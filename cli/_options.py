@@ -33,7 +33,9 @@ node_limit_option = click.option(
 )
 
 
-def output_option(what: str, *, required: bool = False, multiple: bool = False) -> Decorator:
+def output_option(
+    what: str, *, required: bool = False, multiple: bool = False, default_text: str = ""
+) -> Decorator:
     """Add `output`, or with `multiple` `outputs`. `what` is the help text without its full stop."""
     return click.option(
         "-o",
@@ -43,7 +45,9 @@ def output_option(what: str, *, required: bool = False, multiple: bool = False) 
         metavar="FILE",
         required=required,
         multiple=multiple,
-        help=what + ("; repeatable." if multiple else "."),
+        help=what
+        + ("; repeatable." if multiple else ".")
+        + f"  [default: {default_text}]" * bool(default_text),
     )
 
 

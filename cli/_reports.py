@@ -58,7 +58,7 @@ class Reports:
         if options.get("min_coverage") is not None:
             document["report"]["min_coverage"] = float(options["min_coverage"])
         paths = list(
-            map(_beside_if_it_exists, self.paths) if document.get("stopped") == "interrupt" else self.paths
+            map(beside_if_it_exists, self.paths) if document.get("stopped") == "interrupt" else self.paths
         )
         report = report_of(document)
         for path in paths:
@@ -75,13 +75,14 @@ def wrote_line(paths: Iterable[str]) -> str:
     return f"Wrote the report to {' and '.join(paths)}"
 
 
-def _beside_if_it_exists(path: str) -> str:
+def beside_if_it_exists(path: str) -> str:
+    """Return where an interrupted run writes, since it never replaces a file."""
     from atpg.files import unused_name_beside
 
     if not Path(path).is_file():
         return path
     beside = str(unused_name_beside(path, "interrupted"))
-    echo_error(f"{path} is left as it was; the report so far goes to {beside}")
+    echo_error(f"{path} is left as it was; what there is so far goes to {beside}")
     return beside
 
 

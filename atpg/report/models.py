@@ -47,7 +47,11 @@ def of_analysis(analysis: Analysis, thorough: bool, progress: ProgressCallback) 
     has_time = analysis.time is not None or not model.time_dependent
     parts = {
         "curve": ("curve of R(t)", _curve, model.time_dependent and has_reliability),
-        "importance": ("importance", _importance, thorough and analysis.importance is None),
+        "importance": (
+            "importance",
+            _importance,
+            thorough and analysis.importance is None and (has_time or model.repairable),
+        ),
         "by_coverage": (
             "reliability against coverage",
             _by_coverage,
