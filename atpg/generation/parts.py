@@ -6,7 +6,7 @@ Parts and their seeds follow from the faults alone, so no answer depends on the 
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from atpg.generation.survey import KERNEL_CONFLICTS, SAT_CONFLICTS, Survey
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import Bits
-from atpg.simulation.coverage import ABORTED, UNDETECTED
+from atpg.simulation.coverage import ABORTED, DETECTED, UNDETECTED
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,7 +48,7 @@ class SpreadJob(Job):
         """Yield each task's number with `work(job, *task)`, in any order. Each gets a job of its own."""
         seeds = np.random.SeedSequence(seed).generate_state(len(tasks), np.uint64).tolist()
         calls = [task_of(_with_job, own, work, task) for own, task in zip(seeds, tasks, strict=True)]
-        answered = 0
+        answered, self.workers.progress = 0, self.progress  # which saves the checkpoints
         for number, answer in self.workers.answers(stage, calls):
             if answer is not None:
                 answered += 1
@@ -95,12 +95,21 @@ def _with_job(host: Host, seed: int, work: Callable[..., Answer], task: tuple[An
     return None
 
 
-class SpreadSurvey:
-    """A `Survey` by parts. `statuses` and `tests` agree at all times, also when `run` is cut short.
+class _Findings(NamedTuple):
+    statuses: Bytes
+    tests: Bits
+    first_tests: Ints
+    had_time: bool
+
+
+class SpreadSurvey(Survey):
+    """A survey by parts, each of which gets all of `work`. Without `keeps_tests`, only `statuses` is of use.
 
     Without a cluster there is one part. The statuses are the same, since they are facts about the faults,
     except for ABORTED: another search may be luckier with such a fault.
     """
+
+    _job: SpreadJob
 
     def __init__(
         self,
@@ -111,53 +120,55 @@ class SpreadSurvey:
         *,
         keeps_tests: bool = False,
     ) -> None:
-        """Each part gets all of `work`."""
-        self._job = job
+        super().__init__(job, faults, conflict_limit, work)
         self._seed = job.next_seed()
-        self._conflict_limit = conflict_limit
         self._work = work
         self._keeps_tests = keeps_tests
-        self._tests: dict[tuple[int, int], Bits] = {}
-        self.faults = faults
-        self.statuses: Bytes = np.full(len(faults), UNDETECTED, np.uint8)
-
-    def tests(self) -> Bits:
-        return Bits.joined([self._tests[part] for part in sorted(self._tests)], self._job.width)
 
     def run(self) -> None:
-        every, conflicts = np.arange(len(self.faults)), self._conflict_limit
+        left, conflicts = self._with_status(UNDETECTED), self._conflict_limit
         if not self._job.workers.is_remote:
-            self._settle(every, 1, conflicts)
+            self._settle(left, 1, conflicts)
             return
-        self._settle(every, math.sqrt(len(every) / _FAULTS_FOR_ONE_PART), min(KERNEL_CONFLICTS, conflicts))
+        self._settle(left, math.sqrt(len(left) / _FAULTS_FOR_ONE_PART), min(KERNEL_CONFLICTS, conflicts))
         if conflicts > KERNEL_CONFLICTS:
             # The faults that need CaDiCaL tend to lie together, so they are dealt out anew.
-            hard = np.flatnonzero(self.statuses == ABORTED)
+            hard = self._with_status(ABORTED)
             self._settle(hard, len(hard) / _HARD_FAULTS_PER_PART, conflicts)
 
     def _settle(self, places: Ints, wanted_parts: float, conflicts: int) -> None:
         if not len(places):
             return
-        count = min(MOST_PARTS, math.ceil(wanted_parts))
-        parts = [places[part] for part in dealt(self._job.netlist, self.faults[places], count)]
+        job, count = self._job, min(MOST_PARTS, math.ceil(wanted_parts))
+        parts = [places[part] for part in dealt(job.netlist, self.faults[places], count)]
         tasks = [(self.faults[part], conflicts, self._work, self._keeps_tests) for part in parts]
-        had_time = True
-        answers = self._job.answers("Searching parts", _survey, tasks, (*self._seed, conflicts))
-        for number, (statuses, tests, is_whole) in answers:
-            if tests is not None:
-                self._tests[conflicts, number] = tests
-            self.statuses[parts[number][statuses != UNDETECTED]] = statuses[statuses != UNDETECTED]
-            had_time &= is_whole
+        # Findings are taken in the order of the parts, not of their arrival.
+        early: dict[int, _Findings] = {}
+        taken, had_time = 0, True
+        try:
+            for number, findings in job.answers("Searching parts", _survey, tasks, (*self._seed, conflicts)):
+                early[number], had_time = findings, had_time and findings.had_time
+                while taken in early:
+                    self._take(parts[taken], early.pop(taken))
+                    taken += 1
+        finally:
+            for number in sorted(early):
+                self._take(parts[number], early[number])
         if not had_time:
             raise OutOfTime
 
+    def _take(self, places: Ints, findings: _Findings) -> None:
+        is_detected, is_known = findings.statuses == DETECTED, findings.statuses != UNDETECTED
+        earlier = sum(tests.count for tests in self._tests)
+        self._tests.append(findings.tests)
+        self.first_tests[places[is_detected]] = earlier + findings.first_tests[is_detected]
+        self.statuses[places[is_known]] = findings.statuses[is_known]
 
-def _survey(
-    job: Job, faults: Ints, conflicts: int, work: int | None, keeps_tests: bool
-) -> tuple[Bytes, Bits | None, bool]:
-    """Return the statuses, the tests if they are wanted, and whether the time sufficed."""
-    survey, is_whole = Survey(job, faults, conflicts, work), False
+
+def _survey(job: Job, faults: Ints, conflicts: int, work: int | None, keeps_tests: bool) -> _Findings:
+    survey, had_time = Survey(job, faults, conflicts, work), False
     with contextlib.suppress(OutOfTime):
         survey.run()
-        is_whole = True
-    return survey.statuses, survey.tests() if keeps_tests else None, is_whole
+        had_time = True
+    tests = survey.tests() if keeps_tests else Bits.of_rows([], job.width)
+    return _Findings(survey.statuses, tests, survey.first_tests, had_time)
