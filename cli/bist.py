@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ._cluster import scheduler_option
 from ._lengths import Length
 from ._netlist import NetlistSource, netlist_argument
 from ._options import count_option, json_option, output_option, seed_option, threads_option
@@ -60,6 +61,7 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 @report_option
 @seed_option
 @threads_option
+@scheduler_option
 @json_option
 def command(
     source: NetlistSource,

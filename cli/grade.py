@@ -1,15 +1,18 @@
 """`atpg grade`."""
 
 from fractions import Fraction
+from typing import Any
 
 import click
 
+from ._cluster import scheduler_option
 from ._netlist import NetlistSource, netlist_argument, sequence_options
 from ._options import (
     count_option,
     json_option,
     seed_option,
     threads_option,
+    time_limit_option,
 )
 from ._output import plural, progress_bar
 from ._reports import Reports, report_option
@@ -21,24 +24,28 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 @click.argument("pattern_file", metavar="[PATTERNS]", type=click.Path(), required=False)
 @count_option("--random", help="Grade N random patterns instead of a file.")
 @click.option("--prove", is_flag=True, help="Search each fault that is left, to tell redundant from missed.")
+@time_limit_option("Stop --prove then; the faults that it has not settled are aborted.")
 @sequence_options
 @faults_option
 @min_coverage_option
 @report_option
 @seed_option
 @threads_option
+@scheduler_option
 @json_option
 def command(
     source: NetlistSource,
     pattern_file: str | None,
     random: int | None,
     prove: bool,
+    time_limit: float | None,
     sequential: bool,
     initial: str,
     fault_file: str | None,
     min_coverage: Fraction | None,
     seed: int,
     threads: int | None,
+    client: Any,
     reports: Reports,
     as_json: bool,
 ) -> None:
@@ -68,7 +75,9 @@ def command(
             sequential=sequential,
             initial=initial,
             seed=seed,
+            time_limit=time_limit,
             threads=threads,
+            client=client,
             progress=progress,
         )
     unit = "pattern" if result.sequences is None else "clock cycle"
@@ -81,5 +90,7 @@ def command(
             if prove
             else "Some undetected faults may be redundant; --prove finds out"
         )
+    if result.stopped:
+        closing.append("The time limit stopped --prove; the aborted faults may be redundant or have a test")
     echo_result(result, as_json, *closing, *reports.write(result))
     exit_if_checks_fail(result, min_coverage, pattern_file)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._cluster import scheduler_option
 from ._lengths import Length
 from ._netlist import NetlistSource, netlist_argument
 from ._options import (
@@ -72,6 +73,7 @@ _BAR_WIDTH = 40
 @report_option
 @seed_option
 @threads_option
+@scheduler_option
 @json_option
 def command(
     source: NetlistSource,
@@ -87,6 +89,7 @@ def command(
     fault_file: str | None,
     seed: int,
     threads: int | None,
+    client: Any,
     reports: Reports,
     as_json: bool,
 ) -> None:
@@ -120,7 +123,9 @@ def command(
         faults = read_fault_file(fault_file, netlist)
         with progress_bar() as progress:
             shared: dict[str, Any] = {"seed": seed, "threads": threads, "progress": progress}
-            profile = detectability(netlist, method=method, samples=samples, faults=faults, **shared)
+            profile = detectability(
+                netlist, method=method, samples=samples, faults=faults, client=client, **shared
+            )
             document, title = profile.to_dict(**questions), describe(netlist)
             document["resistant_below"] = below = RESISTANT_BELOW if resistant is None else resistant
             document["resistant"] = list(map(dataclasses.asdict, profile.resistant(below)))
