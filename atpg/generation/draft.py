@@ -10,6 +10,7 @@ from atpg.simulation.bits import Bits, X, words_for
 
 _CONFLICTS_FOR_A_NEEDED_FAULT = 30
 _UNLIMITED = 1 << 62
+_NODES_PER_PATIENCE = 30_000
 _FAULTS_PER_CALL = 1024
 _MOST_EXPONENT = 30
 _MUTATED_WORDS = 2
@@ -48,7 +49,8 @@ class Draft:
         effort, nodes = self._effort, len(self._job.simulator.compiled.operations)
         work = effort.pattern_work + int(effort.pattern_work_per_node * nodes)
         conflicts = _CONFLICTS_FOR_A_NEEDED_FAULT if are_needed else effort.fitting_conflicts
-        return self._add(faults, conflicts, work, effort.patience or _UNLIMITED)
+        patience = (effort.patience or _UNLIMITED) * (1 + nodes // _NODES_PER_PATIENCE)
+        return self._add(faults, conflicts, work, patience)
 
     def _add(self, faults: Ints, conflicts: int, work: int, patience: int) -> Bools:
         taken = np.zeros(len(faults), bool)
@@ -68,6 +70,8 @@ class Draft:
 
         It detects all that were taken in, unless `may_lose` admits patterns a bit or two off the cube.
         """
+        if not self._fills:
+            return self._builder.witness()
         cube = self._builder.cube()
         words = words_for(self._fills)
         flips = np.asarray(self._random.random_raw((words, len(cube))))
@@ -82,7 +86,7 @@ class Draft:
                 columns = self._random.random_raw(len(mutated)) % len(cube)
                 np.bitwise_xor.at(flips, (mutated // 64, columns), 1 << mutated % 64)
         fills = Bits(flips ^ -self._builder.witness().astype(np.uint64), None, self._fills)
-        if self._fills == 1 or not len(faults):
+        if not len(faults):
             return fills.row(0)
         exponents = np.clip(np.frexp(weights)[1], 0, _MOST_EXPONENT).astype(np.uint8)
         return fills.row(int(self._job.task_simulator.scores(fills, faults, exponents).argmax()))

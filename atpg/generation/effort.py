@@ -11,7 +11,7 @@ class Effort:
     #: Steps for taking further faults into one pattern: at least this, and this many for each node.
     pattern_work: int
     pattern_work_per_node: float
-    #: A pattern is also closed after so many steps in which nothing fitted.
+    #: A pattern is also closed after so many steps in which nothing fitted; more in a large circuit.
     patience: int | None = None
     #: A fault that does not fit after so few conflicts is cheaper to place in another pattern.
     fitting_conflicts: int = 10
@@ -20,7 +20,8 @@ class Effort:
     drafts_at_once: int = 2
     #: Patterns that a task drafts before it simulates them; at most 64.
     patterns_per_task: int = 1
-    #: How many ways to fill a pattern's free inputs are compared.
+    #: How many ways to fill a pattern's free inputs are compared. With 0 they keep the values of the test
+    #: that the pattern started from, which was made for several hard faults.
     fills: int
     #: The search for a smaller set ends after so many steps, or after rebuilding each pattern so often.
     refinement_work: int
@@ -35,13 +36,13 @@ class Effort:
 
 EFFORTS = {
     "fast": Effort(
-        pattern_work=10_000,
-        pattern_work_per_node=0.7,
-        patience=2_500,
-        fitting_conflicts=3,
+        pattern_work=3_000,
+        pattern_work_per_node=0.5,
+        patience=1_000,
+        fitting_conflicts=1,
         drafts_at_once=3,
-        patterns_per_task=8,
-        fills=1,
+        patterns_per_task=16,
+        fills=0,
         refinement_work=0,
         refinement_sweeps=0,
         bound_work=0,
