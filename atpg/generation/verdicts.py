@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
-from atpg.faults.constrained import blocks_a_chain, is_held, is_tied
+from atpg.faults.constrained import is_held, is_tied
 from atpg.faults.lines import lines_in_copy, moved, original_lines
 from atpg.faults.lists import FaultList
 from atpg.generation.job import Job, OutOfTime
 from atpg.generation.survey import Survey
+from atpg.netlist.chains import Flush
 from atpg.netlist.rewiring import relaxed
 from atpg.simulation.bits import Bits
+from atpg.simulation.chain_test import chain_test_verdicts
 from atpg.simulation.coverage import DETECTED, REDUNDANT, UNDETECTED, UNTESTABLE
 from atpg.simulation.patterns import patterns_of
 from atpg.simulation.result import Result
@@ -56,7 +58,7 @@ def unless_detected(searched: Bytes) -> Bytes:
     return np.where(searched == DETECTED, UNDETECTED, searched).astype(np.uint8)
 
 
-def under_constraints(job: Job, classes: Ints, searched: Bytes, chain_test: bool) -> Bytes:
+def under_constraints(job: Job, classes: Ints, searched: Bytes, chain_test: Flush | bool) -> Bytes:
     """Return the final statuses of classes that no pattern detects.
 
     The search says REDUNDANT for every fault without a test. It only is if it has none with all pins free,
@@ -66,15 +68,15 @@ def under_constraints(job: Job, classes: Ints, searched: Bytes, chain_test: bool
     netlist = job.netlist
     if netlist.setup is None:
         return searched
-    tied, held, blocks = (test(netlist, classes) for test in (is_tied, is_held, blocks_a_chain))
+    tied, held = is_tied(netlist, classes), is_held(netlist, classes)
+    traced, blocks, shown = chain_test_verdicts(netlist, classes, chain_test)
     statuses = np.where(held | (searched == REDUNDANT), UNTESTABLE, searched).astype(np.uint8)
     statuses[tied] = REDUNDANT
-    open_cases = np.flatnonzero(~tied & (blocks | ((searched == REDUNDANT) & ~held)))
+    open_cases = np.flatnonzero(~tied & (traced | ((searched == REDUNDANT) & ~held)))
     unconstrained = _without_constraints(job, classes[open_cases])
     statuses[blocks & ~tied] = UNDETECTED
     statuses[open_cases[unconstrained == REDUNDANT]] = REDUNDANT
-    if chain_test:
-        statuses[open_cases[(unconstrained == DETECTED) & blocks[open_cases]]] = DETECTED
+    statuses[open_cases[(unconstrained == DETECTED) & shown[open_cases]]] = DETECTED
     return statuses
 
 

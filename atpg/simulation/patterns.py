@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
+from atpg.netlist.chains import Flush
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.simulation.bits import (
     Bits,
@@ -52,6 +53,8 @@ class Patterns(Sequence[str]):
     sequence_starts: Ints | None = None
     #: Whether the test also shifts zeros and ones through the scan chains.
     chain_test: bool = False
+    #: That test, where a tester's file spells it out. Otherwise it is the one that we write.
+    flush: Flush | None = None
     #: Whether a response of X means that the tester does not look, so that no fault shows there.
     masks_unknown: bool = False
     shift_mismatches: tuple[ShiftMismatch, ...] = ()
