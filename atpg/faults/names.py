@@ -9,6 +9,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
+from atpg.arrays import Ints
 from atpg.errors import FaultError, excerpt, suggestion
 from atpg.faults.lines import STEM, Lines, constrained_lines, fault_sites, original_lines
 from atpg.netlist.model import Netlist
@@ -37,6 +40,25 @@ class FaultNames:
 
     def names(self, faults: Iterable[int]) -> list[str]:
         return [self.name(int(fault)) for fault in faults]
+
+    def line_names(self, lines: Ints) -> list[str]:
+        """Return `line_name` of each line. For many lines this is several times quicker."""
+        netlist = self._netlist
+        if netlist.setup is not None or len(lines) < len(netlist.nets) // 8:
+            return list(map(self.line_name, lines.tolist()))
+        stems = np.array([_spelled(net, _AMBIGUOUS_NET) for net in netlist.nets], object)
+        names, sinks = stems[self._lines.net[lines]], self._lines.sink[lines]
+        # The usual branch enters a gate that reads its net only once.
+        _, pairs, uses = np.unique(
+            netlist.pin_gates * len(stems) + netlist.fanin, return_inverse=True, return_counts=True
+        )
+        is_usual = np.append(uses[pairs] == 1, np.zeros(len(netlist.output_nets) + 1, bool))[sinks]
+        if is_usual.any():
+            gates = np.array([f"->{_spelled(net, _AMBIGUOUS_GATE)}" for net in netlist.nets], object)
+            names[is_usual] += gates[netlist.pin_gates[sinks[is_usual]]]
+        is_other = (sinks != STEM) & ~is_usual
+        names[is_other] = list(map(self.line_name, lines[is_other].tolist()))
+        return list(names)
 
     def line_name(self, line: int) -> str:
         setup = self._netlist.setup

@@ -34,7 +34,8 @@ def places_of(faults: FaultList) -> Iterator[Place]:
             yield _AT_PORT if owner == PORT else Place(name.rpartition("/")[0], name, cell.name)
         return
     entered = np.append(netlist.pin_gates, np.full(len(netlist.output_nets), PORT))[lines.sink[chosen]]
+    kinds, kind_names = netlist.kinds.tolist(), {kind.value: kind.name for kind in Kind}
     for gate in np.where(lines.sink[chosen] == STEM, lines.net[chosen], entered).tolist():
         name = netlist.nets[gate]
         module = name.rpartition("/")[0] if layout else ""
-        yield _AT_PORT if gate < len(netlist.inputs) else Place(module, name, Kind(netlist.kinds[gate]).name)
+        yield _AT_PORT if gate < len(netlist.inputs) else Place(module, name, kind_names[kinds[gate]])
