@@ -15,6 +15,7 @@ from atpg._version import __version__
 if TYPE_CHECKING:
     from atpg.bist.result import BistResult
     from atpg.bist.run import run_bist
+    from atpg.cluster.errors import ClusterError
     from atpg.compaction.api import compact
     from atpg.diagnosis.adaptive import DecisionStep, DecisionTree, decision_tree
     from atpg.diagnosis.dictionaries import FaultDictionary, fault_dictionary
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from atpg.netlist.chains import ScanChain
     from atpg.netlist.full_scan import full_scan
     from atpg.netlist.model import Netlist
+    from atpg.report.api import Report, read_report, write_report
     from atpg.scan.insertion import ScanResult, insert_scan
     from atpg.simulation.coverage import Coverage, Status
     from atpg.simulation.logic import simulate
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "bist.result": ["BistResult"],
     "bist.run": ["run_bist"],
+    "cluster.errors": ["ClusterError"],
     "compaction.api": ["compact"],
     "diagnosis.adaptive": ["DecisionStep", "DecisionTree", "decision_tree"],
     "diagnosis.dictionaries": ["FaultDictionary", "fault_dictionary"],
@@ -90,6 +93,7 @@ _HOMES = {
     "netlist.chains": ["ScanChain"],
     "netlist.full_scan": ["full_scan"],
     "netlist.model": ["Netlist"],
+    "report.api": ["Report", "read_report", "write_report"],
     "scan.insertion": ["ScanResult", "insert_scan"],
     "simulation.coverage": ["Coverage", "Status"],
     "simulation.logic": ["simulate"],
@@ -107,6 +111,7 @@ _PUBLIC_PACKAGES = ["bist", "circuits", "reliability", "symbolic"]
 __all__ = [
     "BistResult",
     "Candidate",
+    "ClusterError",
     "Coverage",
     "DecisionStep",
     "DecisionTree",
@@ -133,6 +138,7 @@ __all__ = [
     "Patterns",
     "Profile",
     "RelatedFaults",
+    "Report",
     "Result",
     "ScanChain",
     "ScanResult",
@@ -160,6 +166,7 @@ __all__ = [
     "read_faults",
     "read_netlist",
     "read_patterns",
+    "read_report",
     "read_responses",
     "related_faults",
     "run_bist",
@@ -167,6 +174,7 @@ __all__ = [
     "simulate",
     "write_faults",
     "write_netlist",
+    "write_report",
 ]
 
 if not TYPE_CHECKING:

@@ -9,8 +9,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option, seed_option, threads_option
+from ._options import (
+    backtrack_limit_option,
+    collapse_option,
+    count_option,
+    json_option,
+    node_limit_option,
+    output_option,
+    seed_option,
+    threads_option,
+    time_limit_option,
+)
 from ._output import echo_error, echo_warning, plural, progress_bar
+from ._reports import Reports, beside_if_it_exists, report_option
 from ._results import (
     echo_result,
     exit_if_checks_fail,
@@ -27,14 +38,8 @@ _MOST_REASONS_SHOWN = 5
 
 @click.command("generate", short_help="Generate a small, complete test set.")
 @netlist_argument
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    multiple=True,
-    type=click.Path(),
-    metavar="FILE",
-    help="Pattern file, in the format that its suffix names; repeatable.  [default: NAME.pat]",
+@output_option(
+    "Write the patterns here; the suffix chooses the format", multiple=True, default_text="NAME.pat"
 )
 @click.option(
     "--effort",
@@ -50,30 +55,10 @@ _MOST_REASONS_SHOWN = 5
     show_default=True,
     help="The conflict-driven search, or a classical method.",
 )
-@click.option(
-    "--backtrack-limit",
-    type=click.IntRange(min=0),
-    metavar="N",
-    help="Where d, podem and path give up on a fault.",
-)
-@click.option(
-    "--node-limit", type=click.IntRange(min=1), metavar="N", help="BDD nodes at which difference gives up."
-)
-@click.option(
-    "--collapse",
-    type=click.Choice(["none", "equivalence", "dominance", "checkpoint"]),
-    default="equivalence",
-    show_default=True,
-    help="Which faults are targeted first. Coverage is always counted over all.",
-)
-@click.option(
-    "--detect",
-    type=click.IntRange(min=1),
-    default=1,
-    show_default=True,
-    metavar="N",
-    help="Give each fault N different patterns, as far as they exist.",
-)
+@backtrack_limit_option
+@node_limit_option
+@collapse_option("Which faults are targeted first. Coverage is always counted over all.")
+@count_option("--detect", default=1, help="Give each fault N different patterns, as far as they exist.")
 @click.option(
     "--fill",
     type=click.Choice(["random", "0", "1", "x", "adjacent"], case_sensitive=False),
@@ -93,15 +78,8 @@ _MOST_REASONS_SHOWN = 5
     metavar="FILE",
     help="Keep these patterns, and add what they miss after them.",
 )
-@click.option(
-    "--max-patterns", type=click.IntRange(min=1), metavar="N", help="Keep only the best N patterns."
-)
-@click.option(
-    "--time-limit",
-    type=click.FloatRange(min=0),
-    metavar="SECONDS",
-    help="Then stop, with the best set so far.",
-)
+@count_option("--max-patterns", help="Keep only the best N patterns.")
+@time_limit_option("Then stop, with the best set so far.")
 @click.option(
     "--resume", is_flag=True, help="Carry on from the checkpoint of a run that was stopped or killed."
 )
@@ -121,6 +99,7 @@ _MOST_REASONS_SHOWN = 5
 )
 @faults_option
 @min_coverage_option
+@report_option
 @seed_option
 @threads_option
 @json_option
@@ -131,6 +110,7 @@ def command(
     checkpoint: str | None,
     fault_file: str | None,
     min_coverage: Fraction | None,
+    reports: Reports,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -145,10 +125,12 @@ def command(
     from atpg.formats.pattern_files import pattern_writer
 
     outputs = outputs or (f"{files.stem(source.name)}.pat",)
+    inputs = [*source.files, fault_file, top_up]
     for output in outputs:
-        files.check_writable(output, [*source.files, fault_file, top_up])
+        files.check_writable(output, inputs)
         pattern_writer(output)
-    checkpoint = _checkpoint_file(checkpoint, outputs, [*source.files, fault_file, top_up], options["resume"])
+    checkpoint = _checkpoint_file(checkpoint, outputs, inputs, options["resume"])
+    reports.check(inputs=inputs, outputs=[*outputs, checkpoint])
     netlist = source.read()
     for output in outputs:
         pattern_writer(output, netlist)
@@ -161,15 +143,16 @@ def command(
             )
     except Interrupted as interruption:
         result = interruption.result
-        outputs = tuple(map(_beside_if_it_exists, outputs))
+        outputs = tuple(map(beside_if_it_exists, outputs))
     for output in outputs:
         result.patterns.write(output)
+    wrote = reports.write(result)
     if checkpoint is not None and Path(checkpoint).is_file():
         if result.stopped in ("interrupt", "time limit"):
             echo_error(f"the same command with --resume carries on from {checkpoint}")
         else:
             Path(checkpoint).unlink()
-    echo_result(result, as_json, *_closing_lines(result, " and ".join(outputs)))
+    echo_result(result, as_json, *_closing_lines(result, " and ".join(outputs)), *wrote)
     if result.stopped == "interrupt":
         raise KeyboardInterrupt
     exit_if_checks_fail(result, min_coverage, top_up)
@@ -195,16 +178,6 @@ def _checkpoint_file(
             f"{path}: an earlier run is saved here, and will be replaced; --resume carries on from it"
         )
     return path
-
-
-def _beside_if_it_exists(output: str) -> str:
-    from atpg.files import unused_name_beside
-
-    if not Path(output).is_file():
-        return output
-    beside = str(unused_name_beside(output, "interrupted"))
-    echo_error(f"{output} is left as it was; the patterns so far go to {beside}")
-    return beside
 
 
 def _closing_lines(result: "Result", output: str) -> Iterator[str]:
