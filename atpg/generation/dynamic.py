@@ -22,6 +22,7 @@ from atpg.generation.sat import Formula
 from atpg.simulation.bits import Bits, X
 
 _RATING_PATTERNS = 512
+_MOST_RATING_TESTS = 2560
 _RARE = 32
 _WEIGHT_OF_THE_RAREST = 4096
 # How many times further back in the queue a draft puts the faults that are another draft's share.
@@ -55,6 +56,8 @@ def _detections(job: Job, faults: Ints, tests: Bits) -> Ints:
     """Random patterns rank the easy faults, and the known tests those that no random pattern finds."""
     counts = job.simulator.detection_counts(job.random_patterns(_RATING_PATTERNS), faults)
     is_rare = counts < _RARE
+    if tests.count > _MOST_RATING_TESTS:
+        tests = tests.select(np.arange(_MOST_RATING_TESTS) * tests.count // _MOST_RATING_TESTS)
     counts[is_rare] += job.simulator.detection_counts(tests, faults[is_rare], _RARE)
     counts[~is_rare] += _RARE
     return counts

@@ -30,6 +30,8 @@ _WORTHWHILE_YIELD = 100
 # Simulating this many patterns takes no longer than simulating a few, so cubes get several fills each.
 _FILLS_PER_BATCH = 512
 _SMALLEST_BATCH = 96
+# Each batch simulates the whole circuit, so a large circuit must not have more batches than a small one.
+_NODES_PER_FAULT_OF_A_BATCH = 200
 # A batch is this small a part of the faults that wait, since each batch drops many of them.
 _PARTS = 40
 _TASKS_PER_BATCH = 8
@@ -52,6 +54,7 @@ class Survey:
         self._conflict_limit = conflict_limit
         self._tests: list[Bits] = []
         nodes = len(job.simulator.compiled.operations)
+        self._smallest_batch = max(_SMALLEST_BATCH, nodes // _NODES_PER_FAULT_OF_A_BATCH)
         self._work_per_task = max(_LEAST_WORK_PER_TASK, _WORK_PER_TASK_AND_NODE * nodes)
         self._kernel_work_left = math.inf if work is None else max(work, _LEAST_WORK_PER_NODE * nodes)
         self._cadical_work_left = self._kernel_work_left / 2
@@ -99,7 +102,7 @@ class Survey:
         """
         waiting = self._job.shuffled(places)
         while len(waiting) and self._kernel_work_left > 0:
-            batch = self._undominated(waiting)[: max(_SMALLEST_BATCH, len(waiting) // _PARTS)]
+            batch = self._undominated(waiting)[: max(self._smallest_batch, len(waiting) // _PARTS)]
             tried = self._search(batch, conflicts)
             if may_hurry and len(tried) < len(batch):
                 conflicts = min(conflicts, max(_FEWEST_CONFLICTS, conflicts // 4))

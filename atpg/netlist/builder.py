@@ -8,6 +8,7 @@ from atpg.netlist.assembly import Gates
 from atpg.netlist.gates import FLIP_FLOPS, OPERAND_COUNTS, Kind
 from atpg.netlist.model import Netlist
 from atpg.netlist.truth_tables import tautology
+from atpg.quoting import plural
 
 _GATE_KINDS = {kind.name: kind for kind in Kind if kind not in (Kind.INPUT, Kind.UNKNOWN)}
 
@@ -115,9 +116,8 @@ class NetlistBuilder:
         if size > MAX_LUT_INPUTS:
             raise self._error(f"LUT takes at most {MAX_LUT_INPUTS} operands, but {net!r} has {size}", line)
         if not 0 <= table <= tautology(size):
-            raise self._error(
-                f"the table of LUT {net!r} exceeds the {1 << size} bits of {size} operands", line
-            )
+            bits = f"{plural(1 << size, 'bit')} of {plural(size, 'operand')}"
+            raise self._error(f"the table of LUT {net!r} exceeds the {bits}", line)
 
     def _report_undriven(self, names: list[str], observed: set[int]) -> None:
         """An undriven net is an error where it reaches an output or a flip-flop, and else a warning."""
@@ -131,5 +131,5 @@ class NetlistBuilder:
                 hint = suggestion(name, self._numbers) or "; declare it as an input, or drive it"
                 raise self._error(f"nothing drives net {excerpt(name)}{hint}", first_use[names[net]])
         name = names[undriven[0]]
-        others = f" (and {len(undriven) - 1} more such nets)" if len(undriven) > 1 else ""
+        others = f" (and {plural(len(undriven) - 1, 'more such net')})" if len(undriven) > 1 else ""
         warn(f"nothing drives net {name!r}, but it reaches no output{others}", self._path, first_use[name])

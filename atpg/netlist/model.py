@@ -24,6 +24,7 @@ from atpg.errors import NetlistError, OptionError, excerpt, suggestion
 from atpg.netlist.gates import CONSTANTS, FIXED_TABLES, FLIP_FLOPS, Kind
 from atpg.netlist.layout import Layout
 from atpg.netlist.setups import Setup
+from atpg.quoting import plural
 
 if TYPE_CHECKING:
     from atpg.netlist.chains import ScanChain
@@ -63,10 +64,9 @@ class Netlist:
             array.flags.writeable = False
 
     def __repr__(self) -> str:
-        return (
-            f"<Netlist {self.name}: {len(self.inputs)} inputs, {len(self.outputs)} outputs, "
-            f"{self.flip_flop_count} flip-flops, {self.gate_count} gates>"
-        )
+        counts = len(self.inputs), len(self.outputs), self.flip_flop_count, self.gate_count
+        parts = map(plural, counts, ["input", "output", "flip-flop", "gate"])
+        return f"<Netlist {self.name}: {', '.join(parts)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out all that is derived: it is large, and part of it lives in the kernel."""

@@ -91,21 +91,30 @@ class Primitives:
         ):
             self._rank = net * _PHASES + _CAPTURE
             outputs.append(self._node(AND, [literal]) >> 1)
-        for net in range(len(netlist.inputs), len(netlist.input_columns)):
-            pins = self.sink_literals[netlist.fanin_start[net] : netlist.fanin_start[net + 1]].tolist()
-            table = netlist.table(net) if netlist.kinds[net] != Kind.DFF else None
-            captured = pins[0]
-            if table is not None:
-                # The state that the flip-flop keeps lies before its output, and before a fault there.
-                self._rank = net * _PHASES + _INSIDE_GATE
-                state = self._node(INPUT, [])
-                self.input_nodes[net] = state >> 1
-                self._inner_edges.append((net, state))
-            self._rank = max(net, *netlist.operands(net)) * _PHASES + _CAPTURE
-            if table is not None:
-                captured = self._function(table, [*pins, state])
+        flip_flops = np.arange(len(netlist.inputs), len(netlist.input_columns))
+        first_pins = netlist.fanin_start[flip_flops]
+        columns = (flip_flops, netlist.kinds[flip_flops] == Kind.DFF, netlist.fanin[first_pins])
+        for net, is_plain, data, captured in zip(
+            *(column.tolist() for column in (*columns, self.sink_literals[first_pins])), strict=True
+        ):
+            if is_plain:
+                self._rank = max(net, data) * _PHASES + _CAPTURE
+            else:
+                captured = self._add_next_state(net)
             outputs.append(self._node(AND, [captured]) >> 1)
         return outputs
+
+    def _add_next_state(self, net: int) -> int:
+        """Model a flip-flop that can keep its state, which lies before its output and a fault there."""
+        netlist, table = self._netlist, self._netlist.table(net)
+        assert table is not None
+        pins = self.sink_literals[netlist.fanin_start[net] : netlist.fanin_start[net + 1]].tolist()
+        self._rank = net * _PHASES + _INSIDE_GATE
+        state = self._node(INPUT, [])
+        self.input_nodes[net] = state >> 1
+        self._inner_edges.append((net, state))
+        self._rank = max(net, *netlist.operands(net)) * _PHASES + _CAPTURE
+        return self._function(table, [*pins, state])
 
     def _node(self, operation: int, literals: list[int]) -> int:
         node = self._first_inner + len(self._inner_operations)
