@@ -256,6 +256,17 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
                 pass
 
 
+def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None] = ()) -> None:
+    """The same for all the outputs of a run, of which no two may be one file. None stands for no output."""
+    inputs, places = list(inputs), set()
+    for path in outputs:
+        if path is not None:
+            check_writable(path, inputs)
+            if os.path.realpath(path) in places and not _is_stream(Path(path)):
+                raise FileError("two outputs of the run have this name; give each its own", path)
+            places.add(os.path.realpath(path))
+
+
 @contextlib.contextmanager
 def replacing(path: StrPath) -> Iterator[IO[str]]:
     """Write UTF-8 text, gzipped if the name says so. The file appears whole or not at all."""
