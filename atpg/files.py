@@ -262,7 +262,7 @@ def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | 
     for path in outputs:
         if path is not None:
             check_writable(path, inputs)
-            if os.path.realpath(path) in places and not _is_stream(Path(path)):
+            if os.path.realpath(path) in places and not is_stream(Path(path)):
                 raise FileError("two outputs of the run have this name; give each its own", path)
             places.add(os.path.realpath(path))
 

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
+from atpg.quoting import plural as plural
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -66,10 +68,6 @@ def discard(stream: TextIO) -> None:
 
 def echo_warning(text: str) -> None:
     echo_error(f"warning: {text}")
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def echo_json(document: Mapping[str, Any]) -> None:

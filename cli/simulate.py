@@ -3,23 +3,21 @@
 import click
 
 from ._netlist import NetlistSource, netlist_argument, sequence_options
-from ._options import json_option, threads_option
+from ._options import json_option, output_option, patterns_argument, threads_option
 from ._output import echo, echo_json, echo_lines, plural
 
 
 @click.command("simulate", short_help="Compute the responses to patterns, with or without faults.")
 @netlist_argument
-@click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
+@patterns_argument
 @click.option(
-    "--fault", "faults", multiple=True, metavar="FAULT", help="Inject a fault; repeat for several at once."
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="FAULT",
+    help="Inject a fault; repeatable, for several at once.",
 )
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(),
-    metavar="FILE",
-    help="Write here, not to stdout. The suffix chooses the format.",
-)
+@output_option("Write the patterns here, not to stdout; the suffix chooses the format")
 @sequence_options
 @threads_option
 @json_option

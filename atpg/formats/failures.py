@@ -18,7 +18,7 @@ from atpg import files
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.formats.pattern_files import parse_patterns
 from atpg.netlist.model import Netlist
-from atpg.quoting import QUOTED, quote, unquote
+from atpg.quoting import QUOTED, guard_cell, plural, quote, unquote
 from atpg.simulation.bits import batch_words, same_rows, values_of
 from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential, patterns_of
 from atpg.simulation.stored import BitCollector
@@ -136,11 +136,12 @@ def _bare_responses(rows: _Rows, netlist: Netlist, applied: Patterns, path: StrP
             match = _RESPONSE.fullmatch(text)
             responses.append("".join(match[1].split()) if match else "")
             if len(responses[-1]) != width:
-                raise PatternError(f"{excerpt(text)} is no response of {width} bits", path, line)
+                raise PatternError(f"{excerpt(text)} is no response of {plural(width, 'bit')}", path, line)
         collector.add_rows(values_of(responses, width))
     bits = collector.finish()
     if bits.count != len(applied):
-        raise PatternError(f"there are {bits.count} responses for {len(applied)} patterns", path, line)
+        found = "is 1 response" if bits.count == 1 else f"are {bits.count:,} responses"
+        raise PatternError(f"there {found} for {plural(len(applied), 'pattern')}", path, line)
     if same_rows(bits, applied.bits):
         raise PatternError("these are the patterns again; give the chip's outputs", path, 1)
     return patterns_of(netlist, applied.bits, bits)
@@ -174,9 +175,7 @@ def write_dictionary(entries: Iterable[tuple[Iterable[str], Failures]], path: St
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(["group", "faults", "failures"])
         for group, (faults, failures) in enumerate(entries, 1):
-            names = " ".join(faults)
-            # A spreadsheet would take a name such as =a for a formula.
-            shown = " " * names.startswith(("=", "+", "-", "@")) + names
+            shown = guard_cell(" ".join(faults))
             writer.writerow([group, shown, "; ".join(starmap(_failure_line, failures.items()))])
 
 

@@ -21,6 +21,7 @@ import numpy as np
 from atpg import files
 from atpg.errors import PatternError, StrPath, excerpt, warn
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 from atpg.simulation.bits import batch_words, texts_of, values_of
 from atpg.simulation.patterns import Patterns, match_columns, spread_rows
 from atpg.simulation.responses import SimulatedBits
@@ -66,7 +67,8 @@ def parse_fan(blocks: Iterator[str], netlist: Netlist, path: StrPath) -> Pattern
         for collector, side, (places, width) in zip(collectors, texts, sides, strict=True):
             collector.add_rows(spread_rows(values_of(side, len(places)), places, width))
     if len(lines) != int(head[5]):
-        raise PatternError(f"the file announces {head[5]} patterns, but holds {len(lines)}", path, 1)
+        cause = f"the file announces {plural(int(head[5]), 'pattern')}, but holds {len(lines):,}"
+        raise PatternError(cause, path, 1)
     vectors, responses = (collector.finish() for collector in collectors)
     columns = netlist.input_columns, netlist.output_columns
     return Patterns(*columns, vectors, responses, np.array(lines, np.int64), netlist=netlist)

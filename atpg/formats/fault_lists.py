@@ -1,10 +1,11 @@
 """Fault-list files: one fault name a line, with comments after `#` or on lines that start with `*`.
 
-This also reads and writes the .flt files of Atalanta and HOPE, and ITC'99's .fau files.
+This also reads and writes the .flt files of Atalanta and HOPE, and ITC'99's .fau files, and reads a
+table with a column of faults, such as a CSV report.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,22 +14,23 @@ from atpg.errors import FaultError, StrPath
 from atpg.faults.lists import FaultList
 from atpg.faults.names import FaultNames
 from atpg.formats.fau import FAU_LINE, PinNames, fau_lines
+from atpg.formats.fault_tables import is_heading, names_in_table
 from atpg.netlist.model import Netlist, check_netlist
+from atpg.quoting import unquote
 
 _BEFORE_COMMENT = re.compile(rf'(?:"[^"]*"|[^#]|{files.SPREADSHEET_ERROR})*')
+_SEPARATOR_HINT = re.compile("sep=.")
 
 
 def read_faults(path: StrPath, netlist: Netlist) -> FaultList:
     """Read a list of this netlist's faults. A fault that is listed twice counts once."""
     check_netlist(netlist)
     numbers: dict[int, None] = {}
-    for line, text in files.read_lines(path):
-        name = _BEFORE_COMMENT.findall(text)[0].strip()
-        if name and not name.startswith("*"):
-            try:
-                numbers[_number(netlist, name)] = None
-            except FaultError as error:
-                raise FaultError(error.cause, path, line) from None
+    for line, name in _named_lines(path):
+        try:
+            numbers[_number(netlist, name)] = None
+        except FaultError as error:
+            raise FaultError(error.cause, path, line) from None
     if not numbers:
         raise FaultError("the file lists no fault; write one a line, such as n5/0", path, 1)
     return FaultList(netlist, np.fromiter(numbers, np.int64))
@@ -48,6 +50,17 @@ def write_faults(faults: Iterable[str], path: StrPath) -> None:
         lines = (f"{name}\n" for name in faults)
     with files.replacing(path) as stream:
         stream.writelines(lines)
+
+
+def _named_lines(path: StrPath) -> Iterator[tuple[int, str]]:
+    lines = files.read_lines(path)
+    for line, text in lines:
+        # A spreadsheet pads a row with separators, and quotes a cell that holds one.
+        name = _BEFORE_COMMENT.findall(text)[0].strip().rstrip(",; \t")
+        if is_heading(name):
+            yield from names_in_table(text, lines, path)
+        elif name and not name.startswith("*") and not _SEPARATOR_HINT.fullmatch(text):
+            yield line, unquote(name) if name.endswith('"') else name
 
 
 def _number(netlist: Netlist, text: str) -> int:

@@ -17,6 +17,7 @@ from atpg.limits import MAX_TABLE_ROWS
 from atpg.netlist.assembly import unused_name
 from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 
 _ANY_STATE = ("*", "ANY", "-")
 _SETTINGS = (".i", ".o", ".s", ".p", ".r", ".ilb", ".ob", ".model", ".start_kiss", ".end_kiss", ".type")
@@ -101,14 +102,15 @@ def _read(text: str, path: StrPath) -> tuple[dict[str, list[str]], list[_Row]]:
                 wanted = settings.get(key) or [str(len(first))]
                 if wanted != [str(len(bits))]:
                     raise NetlistError(
-                        f"{excerpt(bits)} should have {wanted[0]} bits, as {key} says", path, line
+                        f"{excerpt(bits)} has {plural(len(bits), 'bit')}, but {key} says {wanted[0]}",
+                        path,
+                        line,
                     )
     if not rows:
         raise NetlistError("the state table has no rows", path, 1)
-    if settings.get(".p", [str(len(rows))]) != [str(len(rows))]:
+    if (announced := " ".join(settings.get(".p", []))) not in ("", str(len(rows))):
         warn(
-            f"the table has {len(rows)} rows, but .p says {excerpt(' '.join(settings['.p']))}; is it whole?",
-            path,
+            f"the table has {plural(len(rows), 'row')}, but .p says {excerpt(announced)}; is it whole?", path
         )
     return settings, rows
 
@@ -143,5 +145,5 @@ class _Columns:
 
 def _names(given: list[str] | None, prefix: str, count: int, path: StrPath) -> list[str]:
     if given is not None and len(given) != count:
-        raise NetlistError(f"the table has {count} columns where {len(given)} are named", path)
+        raise NetlistError(f"the table has {plural(count, 'column')} for {plural(len(given), 'name')}", path)
     return given or ([prefix] if count == 1 else [f"{prefix}{place}" for place in range(count)])

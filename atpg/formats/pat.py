@@ -21,7 +21,7 @@ from atpg import files
 from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, warn
 from atpg.netlist.model import Netlist
-from atpg.quoting import QUOTED, quote, unquote
+from atpg.quoting import QUOTED, plural, quote, unquote
 from atpg.simulation.bits import BitSource, X, batch_words, batches, values_of
 from atpg.simulation.patterns import (
     Patterns,
@@ -295,11 +295,8 @@ class _Reader:
             length += len(group)
         if length != inputs:
             found = len(groups[0]) if len(groups) == 2 else len(bits)
-            raise PatternError(
-                f"the pattern has {found} bits, but {describe_inputs(self.netlist, self.sequential)}",
-                self.path,
-                line,
-            )
+            wanted = describe_inputs(self.netlist, self.sequential)
+            raise PatternError(f"the pattern has {plural(found, 'bit')}, but {wanted}", self.path, line)
         if len(bits) - inputs not in (0, outputs):
             cause = (
                 f"after the {inputs} input bits come {len(bits) - inputs} more, but a response has {outputs}"

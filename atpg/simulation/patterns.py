@@ -13,6 +13,7 @@ from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
 from atpg.netlist.chains import Flush
 from atpg.netlist.model import Netlist, check_netlist
+from atpg.quoting import plural
 from atpg.simulation.bits import (
     Bits,
     BitSource,
@@ -90,7 +91,7 @@ class Patterns(Sequence[str]):
         )
 
     def __repr__(self) -> str:
-        return f"<Patterns: {len(self)} of {self.bits.width} bits>"
+        return f"<Patterns: {len(self)} of {plural(self.bits.width, 'bit')}>"
 
     @property
     def inputs(self) -> Bytes:
@@ -220,7 +221,7 @@ def _of_rows(netlist: Netlist, patterns: PatternsLike, sequential: bool) -> Bits
             raise PatternError(f"pattern {number} is {excerpt(row)}; write only its inputs, as 0, 1 or X")
         if len(row) != width:
             raise PatternError(
-                f"pattern {number} has {len(row)} bits, but {describe_inputs(netlist, sequential)}"
+                f"pattern {number} has {plural(len(row), 'bit')}, but {describe_inputs(netlist, sequential)}"
             )
     if all(isinstance(row, str) for row in rows):
         return Bits.of_texts(rows, width)
@@ -228,9 +229,11 @@ def _of_rows(netlist: Netlist, patterns: PatternsLike, sequential: bool) -> Bits
 
 
 def describe_inputs(netlist: Netlist, sequential: bool = False) -> str:
-    described = f"{netlist.name} has {len(netlist.inputs)} inputs"
+    described = f"{netlist.name} has {plural(len(netlist.inputs), 'input')}"
     if netlist.flip_flops and not sequential:
-        described += f" and {len(netlist.flip_flops)} flip-flops, so it takes {len(netlist.input_columns)}"
+        described += (
+            f" and {plural(len(netlist.flip_flops), 'flip-flop')}, so it takes {len(netlist.input_columns)}"
+        )
     return described
 
 

@@ -61,7 +61,7 @@ class BitCollector:
 
     def add_rows(self, rows: Bytes) -> None:
         """Add uint8[rows, width] of 0, 1 and X."""
-        self._loose.append(rows)
+        self._loose.append(rows.copy())  # a narrow view would keep all that it is cut from
         self.count += len(rows)
         if (loose := self.count - self._packed_count) >= 64 * batch_words(self._width):
             self._pack(loose - loose % 64)
