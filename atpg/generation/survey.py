@@ -27,6 +27,7 @@ SAT_CONFLICTS = 1_000_000
 _RANDOM_PATTERNS = 1024
 # Random patterns go on while so many of them cost less than searching the faults that they detect.
 _WORTHWHILE_YIELD = 100
+_NODES_PER_FAULT_OF_YIELD = 60
 # Simulating this many patterns takes no longer than simulating a few, so cubes get several fills each.
 _FILLS_PER_BATCH = 512
 _SMALLEST_BATCH = 96
@@ -54,6 +55,7 @@ class Survey:
         self._conflict_limit = conflict_limit
         self._tests: list[Bits] = []
         nodes = len(job.simulator.compiled.operations)
+        self._least_yield = max(_WORTHWHILE_YIELD, nodes // _NODES_PER_FAULT_OF_YIELD)
         self._smallest_batch = max(_SMALLEST_BATCH, nodes // _NODES_PER_FAULT_OF_A_BATCH)
         self._work_per_task = max(_LEAST_WORK_PER_TASK, _WORK_PER_TASK_AND_NODE * nodes)
         self._kernel_work_left = math.inf if work is None else max(work, _LEAST_WORK_PER_NODE * nodes)
@@ -67,7 +69,7 @@ class Survey:
         return Bits.joined(self._tests, self._job.width)
 
     def run(self) -> None:
-        while self.apply(self._job.random_patterns(_RANDOM_PATTERNS)) >= _WORTHWHILE_YIELD:
+        while self.apply(self._job.random_patterns(_RANDOM_PATTERNS)) >= self._least_yield:
             self._job.check_time()
         conflicts = min(KERNEL_CONFLICTS, self._conflict_limit)
         if self._search_all(self._with_status(UNDETECTED), conflicts, may_hurry=True) < conflicts:
