@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._cluster import scheduler_option
 from ._netlist import NetlistSource, netlist_argument
 from ._options import (
     backtrack_limit_option,
@@ -102,6 +103,7 @@ _MOST_REASONS_SHOWN = 5
 @report_option
 @seed_option
 @threads_option
+@scheduler_option
 @json_option
 def command(
     source: NetlistSource,

@@ -4,8 +4,9 @@ import dataclasses
 import hashlib
 import time
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -28,6 +29,11 @@ from atpg.simulation.bits import whole
 from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential
 from atpg.simulation.responses import check_responses
 from atpg.simulation.result import Result
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from atpg.generation.parts import SpreadJob
 
 
 class Interrupted(KeyboardInterrupt):
@@ -58,6 +64,7 @@ def generate(
     resume: bool = False,
     seed: int = 0,
     threads: int | None = None,
+    client: "Client | None" = None,
     progress: ProgressCallback | None = None,
 ) -> Result:
     """Return a small test set that detects every testable fault, with the other faults proved redundant.
@@ -76,6 +83,7 @@ def generate(
     - `time_limit`: seconds after which the best set so far is returned.
     - `checkpoint`: a file in which the run saves its state, `checkpoint_every` so many seconds. With `resume`
       it carries on from that file. The file stays; delete it once the patterns are safe.
+    - `client`: that of a Dask cluster, whose workers then do the search.
     """
     started = time.perf_counter()
     check_netlist(netlist)
@@ -97,6 +105,8 @@ def generate(
         files.check_writable(checkpoint)
     elif resume:
         raise OptionError("there is no checkpoint file to resume from; name one")
+    if client is not None and (algorithm != "auto" or is_sequential(netlist)):
+        raise OptionError("a cluster makes only scan patterns, by the algorithm auto; leave out --scheduler")
     if is_sequential(netlist):
         _check_for_sequences(request, top_up)
     given = None if top_up is None else as_patterns(netlist, top_up)
@@ -117,13 +127,14 @@ def generate(
             progress=progress,
         )
     else:
-        with Job(netlist, seed=seed, threads=threads, time_limit=time_limit, progress=progress) as job:
+        open_job = _job_opener(client)
+        with open_job(netlist, seed=seed, threads=threads, time_limit=time_limit, progress=progress) as job:
             given = as_patterns(netlist, []) if given is None else given
             if max_patterns is not None and max_patterns < len(given):
                 raise OptionError(
                     f"the {len(given)} patterns to top up already exceed the limit of {max_patterns}"
                 )
-            run = Run(job, fault_list.classes[0], whole(given.bits), _engine_maker(job, request))
+            run = Run(job, fault_list.classes[0], whole(given.bits), _engine_maker(job, request, client))
             if resume and (saved := saver.load(job.width)):
                 run.resume(saved)
             stopped = _go_through(run, job, request, saver)
@@ -151,7 +162,19 @@ def _identity(request: Request, fault_list: FaultList, given: Patterns | None) -
     return request.search_options() | {"faults": faults.hexdigest(), "top_up": top_up.hexdigest()}
 
 
-def _engine_maker(job: Job, request: Request) -> Callable[[Ints], Method]:
+def _job_opener(client: "Client | None") -> Callable[..., AbstractContextManager[Job]]:
+    if client is None:
+        return Job
+    from atpg.generation.parts import spread_job
+
+    return partial(spread_job, client=client)
+
+
+def _engine_maker(job: Job, request: Request, client: "Client | None") -> Callable[[Ints], Method]:
+    if client is not None:
+        from atpg.generation.spread import SpreadEngine
+
+        return partial(SpreadEngine, cast("SpreadJob", job), effort=EFFORTS[request.effort])
     if request.algorithm == "auto":
         return partial(Engine, job, effort=EFFORTS[request.effort])
     from atpg.generation.classical import ClassicalEngine

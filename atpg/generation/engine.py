@@ -83,7 +83,7 @@ class Engine:
             raise
 
     def _run_stages(self) -> None:
-        job, effort, survey, start = self._job, self._effort, self._survey, self._start
+        job, survey, start = self._job, self._survey, self._start
         if start.witnesses.count:
             survey.apply(start.witnesses)
         survey.run()
@@ -93,6 +93,10 @@ class Engine:
         targets = Targets(
             job, self._testable(), survey.tests(), survey.first_tests[survey.statuses == DETECTED]
         )
+        self._compact(targets)
+
+    def _compact(self, targets: Targets) -> None:
+        job, effort, start = self._job, self._effort, self._start
         self._packing = DynamicCompaction(job, targets, effort, start.drafts)
         self._packing.run()
         if effort.refinement_work:
