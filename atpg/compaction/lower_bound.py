@@ -88,11 +88,8 @@ class _Graph:
             return others
         self._builder.start(self._tests.row(self._test_of[fault]))
         self._builder.hold_necessary(self._sites[fault])
-        outcomes = np.empty(0, np.uint8)
-        while len(outcomes) < len(others):
-            self._job.check_time()
-            untried = self._sites[others[len(outcomes) :]]
-            outcomes = np.append(outcomes, self._builder.probe(untried, _CONFLICTS, WORK_PER_CALL)[0])
+        slices = self._job.probing(self._builder, self._faults[others], _CONFLICTS)
+        outcomes = np.concatenate([outcomes for outcomes, _ in slices])
         proved = others[outcomes == IMPOSSIBLE]
         self._is_proved[fault, proved] = self._is_proved[proved, fault] = True
         return others[np.flatnonzero(outcomes != IMPOSSIBLE)]

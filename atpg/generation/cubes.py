@@ -1,11 +1,10 @@
 """Test cubes: patterns with X at the inputs that do not matter."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from atpg.arrays import Bools, Bytes
+from atpg.arrays import Bools, Bytes, Ints
 from atpg.simulation.bits import Bits, X
 
 
@@ -16,25 +15,23 @@ def literals_of(cube: Bytes) -> list[int]:
     return literals
 
 
-def merge_cubes(cubes: Iterable[Sequence[int]], width: int) -> Bytes:
+def merge_cubes(cubes: Iterable[Sequence[int] | Ints], width: int) -> Bytes:
     """Put each cube, given as literals, into the first row that it does not contradict."""
-    rows_with: dict[int, int] = defaultdict(int)  # for each literal, a bit for each row that has it
-    rows: list[list[int]] = []
+    rows_with = np.zeros((2 * width, 1), np.uint64)  # for each literal, a bit for each row that has it
+    rows: list[Bytes] = []
     for cube in cubes:
-        contradicting = 0
-        for literal in cube:
-            contradicting |= rows_with[literal ^ 1]
-        first_free = ~contradicting & (contradicting + 1)
-        for literal in cube:
-            rows_with[literal] |= first_free
-        if first_free >> len(rows):
-            rows.append([])
-        rows[first_free.bit_length() - 1] += cube
-    merged = np.full((len(rows), width), X, np.uint8)
-    for row, listed in zip(merged, rows, strict=True):
-        literals = np.array(listed, np.int64)
-        row[literals >> 1] = literals & 1
-    return merged
+        literals = np.asarray(cube, np.int64)
+        if len(rows) == 64 * rows_with.shape[1]:
+            rows_with = np.hstack([rows_with, np.zeros_like(rows_with)])
+        contradicting = int.from_bytes(
+            np.bitwise_or.reduce(rows_with[literals ^ 1]).astype("<u8").tobytes(), "little"
+        )
+        first_free = (~contradicting & (contradicting + 1)).bit_length() - 1
+        if first_free == len(rows):
+            rows.append(np.full(width, X, np.uint8))
+        rows[first_free][literals >> 1] = literals & 1
+        rows_with[literals, first_free // 64] |= np.uint64(1 << first_free % 64)
+    return np.array(rows, np.uint8).reshape(len(rows), width)
 
 
 def overlaps(cubes: Bytes, cube: Bytes) -> Bools:

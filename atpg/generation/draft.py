@@ -41,8 +41,9 @@ class Draft:
         self._builder.start(witness)
 
     def insist_on(self, faults: Ints) -> Bools:
-        """Try every one of these faults, in order. Return which were taken in."""
-        return self._add(faults, _CONFLICTS_FOR_A_NEEDED_FAULT, _UNLIMITED, _UNLIMITED)
+        """Try all these faults, unless that costs the whole effort. Return which were taken in."""
+        work = self._effort.refinement_work or _UNLIMITED
+        return self._add(faults, _CONFLICTS_FOR_A_NEEDED_FAULT, work, _UNLIMITED)
 
     def extend(self, faults: Ints, *, are_needed: bool = False) -> Bools:
         """Try the faults in order, for as long as the effort allows. Return which were taken in."""

@@ -10,6 +10,8 @@ from atpg.simulation.bits import Bits, X
 
 FILLS = ("random", "0", "1", "x", "adjacent")
 
+_FAULTS_PER_CALL = 256  # Ctrl-C gets through between calls
+
 
 def fill_cube(cube: Bytes, fill: str) -> Bytes:
     """`adjacent` repeats the nearest bit to the left that is set, so few bits toggle as a chain shifts."""
@@ -37,7 +39,8 @@ def refilled(job: Job, given: Bits, tests: Bits, faults: Ints, fill: str, detect
         is_kept[index] = False
         if len(needed):
             builder.start(rows[index])
-            builder.hold(job.sites[needed])
+            for start in range(0, len(needed), _FAULTS_PER_CALL):
+                builder.hold(job.sites[needed[start : start + _FAULTS_PER_CALL]])
             row = fill_cube(builder.cube(), fill)
             if detect > 1:
                 row = _kept_apart(row, rows[index], rows[is_kept])

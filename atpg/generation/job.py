@@ -4,13 +4,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bytes, Floats, Ints
+from atpg.arrays import Bytes, Floats, Ints, starts_of
 from atpg.errors import check_integer
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
@@ -110,6 +111,17 @@ class Job:
         answer = work(builder, task)
         self._idle_builders.put(builder)
         return answer
+
+    def probing(
+        self, builder: _kernel.PatternBuilder, faults: Ints, conflicts: int
+    ) -> Iterator[tuple[Bytes, list[Ints]]]:
+        """Search each fault alone, a slice of work at a time. Yield the outcomes, and the cubes of those found."""
+        while len(faults):
+            self.check_time()
+            outcomes, sizes, literals = builder.probe(self.sites[faults], conflicts, WORK_PER_CALL)
+            bounds = pairwise(starts_of(sizes[outcomes == FOUND]).tolist())
+            yield outcomes, [literals[start:stop] for start, stop in bounds]
+            faults = faults[len(outcomes) :]
 
     def pipeline(
         self, work: Callable[[_kernel.PatternBuilder, _Task], _Answer], tasks: Iterable[_Task], depth: int

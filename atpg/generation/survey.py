@@ -7,15 +7,14 @@ the kernel gives up on. Unless the work runs out, the outcome is a complete test
 
 import math
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bytes, Ints, starts_of
+from atpg.arrays import Bytes, Ints
 from atpg.faults.dominance import dominances_among
 from atpg.generation.cubes import filled, literals_of, merge_cubes
-from atpg.generation.job import FOUND, GAVE_UP, IMPOSSIBLE, WORK_PER_CALL, Job
+from atpg.generation.job import FOUND, GAVE_UP, IMPOSSIBLE, Job
 from atpg.generation.sat import Formula
 from atpg.simulation.bits import Bits
 from atpg.simulation.coverage import ABORTED, DETECTED, REDUNDANT, UNDETECTED
@@ -137,7 +136,7 @@ class Survey:
         """Return the faults that got their turn before the batch had cost too much."""
         job = self._job
         tasks = [(part, job.random_row()) for part in np.array_split(batch, _TASKS_PER_BATCH) if len(part)]
-        cubes: list[list[int]] = []
+        cubes: list[Ints] = []
         tried, solved, redundant = [], [], []
         for (part, _), (outcomes, found, work) in job.pipeline(
             partial(self._probe, conflicts), tasks, len(tasks)
@@ -155,18 +154,16 @@ class Survey:
 
     def _probe(
         self, conflicts: int, builder: _kernel.PatternBuilder, task: tuple[Ints, Bytes]
-    ) -> tuple[Bytes, list[list[int]], int]:
+    ) -> tuple[Bytes, list[Ints], int]:
         places, witness = task
         work_before = builder.work
         builder.start(witness)
-        sites = self._job.sites[self.faults[places]]
         outcomes, cubes = np.zeros(0, np.uint8), []
-        while len(outcomes) < len(sites) and builder.work - work_before < self._work_per_task:
-            self._job.check_time()
-            answers, sizes, literals = builder.probe(sites[len(outcomes) :], conflicts, WORK_PER_CALL)
+        for answers, found in self._job.probing(builder, self.faults[places], conflicts):
             outcomes = np.concatenate([outcomes, answers])
-            bounds = zip(answers.tolist(), pairwise(starts_of(sizes).tolist()), strict=True)
-            cubes += [literals[start:stop].tolist() for answer, (start, stop) in bounds if answer == FOUND]
+            cubes += found
+            if builder.work - work_before >= self._work_per_task:
+                break
         return outcomes, cubes, builder.work - work_before
 
     def _ask_cadical(self, place: int, conflicts: int) -> None:
@@ -178,7 +175,7 @@ class Survey:
             )
             self._cadical_work_left -= formula.work
             if has_test:
-                self._apply_cubes([literals_of(formula.cube())])
+                self._apply_cubes([np.array(literals_of(formula.cube()), np.int64)])
                 assert self.statuses[place] == DETECTED, "simulation does not confirm a test of CaDiCaL"
             elif has_test is not None:
                 self._mark_redundant(np.array([place]))
@@ -189,7 +186,7 @@ class Survey:
         settled = len(self.faults) - len(self._with_status(UNDETECTED, ABORTED))
         self._job.progress("Searching faults", settled, len(self.faults))
 
-    def _apply_cubes(self, cubes: list[list[int]]) -> None:
+    def _apply_cubes(self, cubes: list[Ints]) -> None:
         rows = merge_cubes(cubes, self._job.width)
         merged = Bits.of_rows(
             np.tile(rows, (max(1, _FILLS_PER_BATCH // max(1, len(rows))), 1)), self._job.width

@@ -31,6 +31,7 @@ public:
     std::span<const Node> unsettled(Literal literal) const {
         return {std::to_address(forced(literal).end()), lists_.data() + starts_[literal + 1]};
     }
+    uint32_t size(Literal literal) const { return starts_[literal + 1] - starts_[literal]; }
     // Up to four inputs of an AND, and none of an XOR. They mostly show that nothing follows at the gate.
     const std::array<Literal, 4>& first_inputs(Node gate) const { return first_inputs_[gate]; }
 

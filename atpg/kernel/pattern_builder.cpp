@@ -77,7 +77,8 @@ bool PatternBuilder::collect_local_conditions(const Fault& fault) {
     conditions_.clear();
     if (!add_condition(circuit_.activation(fault))) return false;
     Node node = fault.node;
-    for (uint32_t pin = fault.pin;;) {
+    for (uint32_t pin = fault.pin, walked = 1;; ++walked) {
+        steps_ += walked % kVisitsPerStep == 0;
         const std::span<const Literal> fanin = circuit_.fanin(node);
         if (pin != kNone && circuit_.operation(node) == Operation::And)
             for (uint32_t other = 0; other < fanin.size(); ++other)

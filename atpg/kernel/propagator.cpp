@@ -21,6 +21,7 @@ bool Propagator::propagate() {
 
 bool Propagator::good_assigned(Literal literal) {
     const Node source = node_of(literal);
+    steps_ += consequences_.size(literal) / kVisitsPerStep;
     for (Literal forced : consequences_.forced(literal)) {
         // Outside the focus, it counts as true already.
         const Bit truth = Bit(kOne ^ ((kOne ^ assignment_.truth(forced)) * focus_.contains(node_of(forced))));

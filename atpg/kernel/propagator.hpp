@@ -11,6 +11,9 @@
 
 namespace atpg {
 
+// Work is counted in steps. Within one, so many nodes may be passed over; a longer list or chain counts as more.
+constexpr uint32_t kVisitsPerStep = 32;
+
 class Propagator {
 public:
     Propagator(const Circuit& circuit, const Focus& focus, const Cone& cone, Assignment& assignment);
