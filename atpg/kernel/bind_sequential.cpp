@@ -26,6 +26,7 @@ void bind_sequential(nb::module_& module) {
         .def("__init__", construct, "circuit"_a, "flip_flops"_a, "faults"_a, "present"_a, "initial"_a, "threads"_a,
              "vector_width"_a)
         .def("run", run, "rows"_a, "restarts"_a)
+        .def("inject_faults", &SequentialSimulation::inject_faults)
         .def("first_detections", first_detections);
 }
 

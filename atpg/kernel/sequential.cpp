@@ -1,6 +1,7 @@
 #include "sequential.hpp"
 
 #include <cstring>
+#include <functional>
 #include <map>
 #include <numeric>
 
@@ -182,6 +183,7 @@ SequentialSimulation::SequentialSimulation(const Circuit& circuit, size_t flip_f
       flip_flops_(flip_flops),
       initial_(initial),
       resources_(resources.fitted_to(words_for(faults.size()))),
+      seen_(steps_.size()),
       first_detections_(faults.size(), -1) {
     require(flip_flops <= std::min(circuit.inputs().size(), circuit.outputs().size()), "too many flip-flops");
     require(initial <= kX, "the initial value is not 0, 1 or 2");
@@ -192,12 +194,7 @@ SequentialSimulation::SequentialSimulation(const Circuit& circuit, size_t flip_f
         return std::pair(first.first.step, first.first.pin) < std::pair(second.first.step, second.first.pin);
     });
     faults_.assign(faults.begin(), faults.end());
-    std::vector<Machine> machines;
-    for (int64_t number : faults) {
-        machines.push_back({sites_.size(), {}});
-        sites_.push_back(steps_.site(circuit.fault(number)));
-    }
-    form_groups(std::move(machines));
+    for (int64_t number : faults) sites_.push_back(steps_.site(circuit.fault(number)));
 }
 
 std::vector<SequentialSimulation::Machine> SequentialSimulation::live_machines() const {
@@ -302,6 +299,7 @@ std::vector<uint8_t> SequentialSimulation::run(std::span<const uint8_t> inputs, 
         if (restarts[cycle]) state_.assign(flip_flops_, rails_of(initial_));
         uint8_t* values = reference.data() + cycle * steps_.size();
         step_reference(inputs.data() + cycle * input_count(), values);
+        std::transform(seen_.begin(), seen_.end(), values, seen_.begin(), std::bit_or<uint8_t>());
         for (size_t port = 0; port < output_count(); ++port)
             outputs.push_back(bit_of(values[steps_.first_output() + port]));
     }
@@ -314,6 +312,39 @@ std::vector<uint8_t> SequentialSimulation::run(std::span<const uint8_t> inputs, 
     });
     cycles_done_ += int64_t(cycles);
     return outputs;
+}
+
+std::vector<bool> SequentialSimulation::steps_that_lead_out() const {
+    std::vector<uint32_t> next_states(steps_.size(), kNone), pending(output_count());
+    for (uint32_t place = 0; place < flip_flops_; ++place)
+        next_states[steps_.inputs[input_count() + place]] = steps_.first_output() + uint32_t(output_count()) + place;
+    std::iota(pending.begin(), pending.end(), steps_.first_output());
+    std::vector<bool> leads_out(steps_.size());
+    while (!pending.empty()) {
+        const uint32_t step = pending.back();
+        pending.pop_back();
+        if (step == kNone || !seen_[step] || leads_out[step]) continue;
+        leads_out[step] = true;
+        const auto [first, second] = steps_.steps[step].operands;
+        pending.insert(pending.end(), {node_of(first), node_of(second), next_states[step]});
+    }
+    return leads_out;
+}
+
+size_t SequentialSimulation::inject_faults() {
+    const std::vector<bool> leads_out = steps_that_lead_out();
+    std::vector<Machine> machines;
+    for (size_t fault = 0; fault < faults_.size(); ++fault) {
+        const auto [step, pin] = sites_[fault];
+        const Literal site = pin < 2 ? steps_.steps[step].operands[pin] : 2 * step;
+        const uint8_t seen = inverted(seen_[node_of(site)], is_inverted(site));
+        if (leads_out[step] && (seen & rails_of(!(faults_[fault] & 1)))) machines.push_back({fault, {}});
+    }
+    const size_t count = machines.size();
+    state_.assign(flip_flops_, rails_of(initial_));
+    cycles_done_ = 0;
+    form_groups(std::move(machines));
+    return count;
 }
 
 }  // namespace atpg

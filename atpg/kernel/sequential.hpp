@@ -42,6 +42,11 @@ public:
     // For each fault, the first cycle in which an output is 0 in one machine and 1 in the other, or -1.
     const std::vector<int64_t>& first_detections() const { return first_detections_; }
 
+    // Starts again from cycle 0, with the faults that the cycles so far could detect. A detection begins where the
+    // reference machine has the opposite of the stuck value, and reaches an output along steps that are known there.
+    // Before this call, only the reference machine runs. Returns how many faults are left to detect.
+    size_t inject_faults();
+
 private:
     template <class Mask>
     friend class GroupRunner;
@@ -52,6 +57,7 @@ private:
         std::vector<std::pair<uint32_t, uint8_t>> state;
     };
 
+    std::vector<bool> steps_that_lead_out() const;
     std::vector<Machine> live_machines() const;
     void form_groups(std::vector<Machine> machines);
     FaultGroup group_of(std::span<const Machine> machines) const;
@@ -63,6 +69,7 @@ private:
     Resources resources_;
     std::vector<std::pair<StepSite, bool>> present_;
     std::vector<uint8_t> state_;
+    std::vector<uint8_t> seen_;  // the values that each step has had in the reference machine
     std::vector<int64_t> faults_;
     std::vector<StepSite> sites_;
     std::vector<FaultGroup> groups_;

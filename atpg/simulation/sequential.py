@@ -56,7 +56,11 @@ class SequentialSimulator:
     ) -> tuple[Ints, BitSource]:
         """Return the first cycle that detects each fault, or -1, and the fault-free responses."""
         simulation = self._simulation(faults, _NO_FAULTS)
-        outputs = self._collected(self._run(simulation, sequences, len(faults), progress))
+        outputs = self._collected(self._run(simulation, sequences, 0, progress))
+        if candidates := simulation.inject_faults():
+            for _ in self._run(simulation, sequences, candidates, progress):
+                if np.count_nonzero(simulation.first_detections() >= 0) == candidates:
+                    break
         return simulation.first_detections(), outputs
 
     def _collected(self, outputs: Iterator[Bytes]) -> BitSource:
@@ -96,4 +100,8 @@ class SequentialSimulator:
             for start in range(0, len(rows), step):
                 part = rows[start : start + step]
                 yield simulation.run(part, restarts[offset + start :][: len(part)])
-                progress("Simulating cycles", offset + start + len(part), len(sequences))
+                progress(
+                    "Simulating faults" if faults else "Simulating cycles",
+                    offset + start + len(part),
+                    len(sequences),
+                )
