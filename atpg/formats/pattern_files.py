@@ -32,7 +32,7 @@ def parse_patterns(blocks: Iterator[str], netlist: Netlist, path: StrPath, seque
     if _STIL.match(first):
         from atpg.formats.stil import parse_stil
 
-        return parse_stil(files.joined(blocks, path), netlist, path, sequential)
+        return parse_stil(blocks, netlist, path, sequential)
     if _FAN.match(first) and ("_pattern_" in first or _FAN_NAMES.match(first)):
         from atpg.formats.fan import parse_fan
 

@@ -5,32 +5,38 @@ other cycle that reads outputs or pulses a clock is a capture. Bits that pass a 
 are a chain test.
 """
 
+from array import array
 from collections.abc import Iterator
 
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
 from atpg.errors import PatternError, StrPath, excerpt, suggestion, warn
-from atpg.formats.stil_syntax import Cycles, Program, Wave
+from atpg.formats.stil_program import Cycles, Program, Wave
 from atpg.formats.stil_writer import signal_names
 from atpg.formats.tester import Chain, Tester, check_testable, flipped
 from atpg.netlist.chains import Flush
 from atpg.netlist.model import Netlist
-from atpg.simulation.bits import Bits, X
+from atpg.simulation.bits import X
 from atpg.simulation.patterns import Patterns, ShiftMismatch, columns_of
+from atpg.simulation.stored import BitCollector
 
 _CAPTURED = 3  # in a chain, beside 0, 1 and X: what the last capture left there
 _VALUES = {"0": 0, "1": 1, "X": X}
 _IDLE = Wave()
+_SPARE_SIGNALS = 1_000  # so that a file for another netlist is refused by a signal's name
+_CYCLES_AT_ONCE = 4_096
 
 
-def parse_stil(text: str, netlist: Netlist, path: StrPath, sequential: bool) -> Patterns:
+def parse_stil(blocks: Iterator[str], netlist: Netlist, path: StrPath, sequential: bool) -> Patterns:
     try:
         check_testable(netlist, sequential=sequential)
     except PatternError as error:
         raise PatternError(error.cause, path) from None
-    program = Program(text, path)
-    reader = _Reader(netlist.derived(Tester), program)
+    tester = netlist.derived(Tester)
+    program = Program(blocks, path, sum(len(port.nets) for port in tester.design.ports) + _SPARE_SIGNALS)
+    inputs, outputs = columns_of(netlist, sequential)
+    reader = _Reader(tester, program, BitCollector(len(inputs)), BitCollector(len(outputs)))
     for cycles in program.cycles():
         (reader.add_cycles if sequential else reader.follow)(cycles)
     if reader.skipped:
@@ -44,12 +50,12 @@ def parse_stil(text: str, netlist: Netlist, path: StrPath, sequential: bool) -> 
     has_chain_test = reader.flush is not None and all(
         {0, 1} <= set(bits.tolist()) for bits in reader.flush.bits
     )
-    inputs, outputs = columns_of(netlist, sequential)
+    reader.collect()
     return Patterns(
         inputs,
         outputs,
-        Bits.of_rows(reader.vectors, len(inputs)),
-        Bits.of_rows(reader.responses, len(outputs)),
+        reader.vectors.finish(),
+        reader.responses.finish(),
         np.array(reader.lines, np.int64),
         np.array(sorted({0, *reader.starts} - {len(reader.lines)}), np.int64) if sequential else None,
         chain_test=has_chain_test,
@@ -71,13 +77,18 @@ class _Content:
 
 
 class _Reader:
-    def __init__(self, tester: Tester, program: Program) -> None:
+    def __init__(
+        self, tester: Tester, program: Program, vectors: BitCollector, responses: BitCollector
+    ) -> None:
         self.tester = tester
+        self.path = program.path
         self.signals = _match_signals(tester, program)
         self.contents = [_Content(chain) for chain in tester.chains]
-        self.vectors: list[Bytes] = []
-        self.responses: list[Bytes] = []
-        self.lines: list[int] = []
+        self.vectors, self.responses = vectors, responses
+        # The last pattern, whose response the next unload completes.
+        self.vector: Bytes | None = None
+        self.response: Bytes = np.zeros(0, np.uint8)
+        self.lines = array("q")
         self.starts: list[int] = []
         self.skipped: list[int] = []
         self.mismatches: list[ShiftMismatch] = []
@@ -125,7 +136,7 @@ class _Reader:
             return
         if pulses or is_upset:
             self.end_shifts()
-        for cycle in _one_by_one(cycles):
+        for cycle in _in_parts(cycles, 1):
             self.capture(cycle, pulses, is_upset)
 
     def shift(self, cycles: Cycles, content: _Content, pulses: dict[str, float]) -> None:
@@ -146,7 +157,7 @@ class _Reader:
         if (is_captured := shown == _CAPTURED).any():
             cells = places[is_captured] + content.shifts
             columns = len(self.tester.outputs) + chain.cells[cells]
-            self.responses[-1][columns] = expected[is_captured] ^ chain.inverted[cells]
+            self.response[columns] = expected[is_captured] ^ chain.inverted[cells]
         if (is_right := shown == expected).any():
             content.flushed.append((places[is_right] + content.shifts - length, shown[is_right]))
         for value in expected[shown == 1 - expected] ^ chain.inverts:
@@ -200,14 +211,19 @@ class _Reader:
             state[content.chain.cells] = flipped(content.values, content.chain.inverted)
         inputs = [_VALUES[self.wave(cycle, port).drives] for port in tester.columns]
         vector = np.concatenate([inputs, state]).astype(np.uint8)
-        if not (self.is_open and self.contents and np.array_equal(vector, self.vectors[-1])):
-            self.vectors.append(vector)
-            self.responses.append(np.full(len(expected) + len(state), X, np.uint8))
+        if not (self.is_open and self.contents and np.array_equal(vector, np.asarray(self.vector))):
+            self.collect()
+            self.vector, self.response = vector, np.full(len(expected) + len(state), X, np.uint8)
             self.lines.append(cycle.line)
-        self.responses[-1][np.flatnonzero(expected != X)] = expected[expected != X]
+        self.response[np.flatnonzero(expected != X)] = expected[expected != X]
         self.is_open = not pulses
         for content in self.contents if pulses else ():
             content.values[[clock in pulses for clock in content.chain.clocks]] = _CAPTURED
+
+    def collect(self) -> None:
+        if self.vector is not None:
+            self.vectors.add_rows(self.vector[None])
+            self.responses.add_rows(self.response[None])
 
     def add_cycles(self, cycles: Cycles) -> None:
         """Take each cycle that pulses the clocks as one row."""
@@ -215,25 +231,36 @@ class _Reader:
         if cycles.label.startswith("sequence"):
             self.starts.append(len(self.lines))
         if pulses and len(pulses) < len(tester.clocks):
-            raise PatternError("sequential grading needs all clocks to pulse together", line=cycles.line)
+            raise PatternError(
+                "sequential grading needs all clocks to pulse together", self.path, cycles.line
+            )
         if pulses or not tester.clocks:
-            unknown = np.full(cycles.repeats, X, np.uint8)
-            inputs = [self.values(cycles, port, expected=False) for port in tester.columns]
-            outputs = [
-                unknown
-                if self.is_read_late(cycles, port, pulses)
-                else self.values(cycles, port, expected=True)
-                for port in tester.outputs
-            ]
-            self.vectors += list(np.reshape(inputs, (-1, cycles.repeats)).T)
-            self.responses += list(np.reshape(outputs, (-1, cycles.repeats)).T)
-            self.lines += [cycles.line] * cycles.repeats
+            late = [self.is_read_late(cycles, port, pulses) for port in tester.outputs]
+            for part in _in_parts(cycles, _CYCLES_AT_ONCE):
+                responses = self.rows(part, tester.outputs, expected=True)
+                responses[:, late] = X
+                self.vectors.add_rows(self.rows(part, tester.columns, expected=False))
+                self.responses.add_rows(responses)
+                self.lines.extend([part.line] * part.repeats)
+
+    def rows(self, cycles: Cycles, ports: list[str], *, expected: bool) -> Bytes:
+        if cycles.repeats > 1 and ports:
+            return np.column_stack([self.values(cycles, port, expected=expected) for port in ports])
+        waves = (self.wave(cycles, port) for port in ports)
+        row = [_VALUES[wave.expects if expected else wave.drives] for wave in waves]
+        return np.array([row] * cycles.repeats, np.uint8)
 
 
-def _one_by_one(cycles: Cycles) -> Iterator[Cycles]:
-    for cycle in range(cycles.repeats):
-        characters = {signal: used[cycle % len(used)] for signal, used in cycles.characters.items()}
-        yield cycles._replace(repeats=1, characters=characters)
+def _in_parts(cycles: Cycles, size: int) -> Iterator[Cycles]:
+    if cycles.repeats <= size:
+        yield cycles
+        return
+    for start in range(0, cycles.repeats, size):
+        characters = {
+            signal: used[start : start + size] if len(used) > 1 else used
+            for signal, used in cycles.characters.items()
+        }
+        yield cycles._replace(repeats=min(size, cycles.repeats - start), characters=characters)
 
 
 def _match_signals(tester: Tester, program: Program) -> dict[str, str]:

@@ -1,47 +1,21 @@
-"""The syntax of STIL (IEEE 1450), and the tester cycles that a file's patterns come to.
-
-Procedures, macros, loops and `#` are worked out here, so what leaves this module is only cycles.
-"""
+"""The syntax of STIL (IEEE 1450): statements and their blocks, read as a stream."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from atpg.errors import PatternError, StrPath, excerpt
-from atpg.netlist.design import bit_names
+from atpg.errors import PatternError, StrPath
+from atpg.limits import MAX_NESTING
 
-_DEEPEST_CALL = 50
-_MOST_REPEATS = 10_000_000
-_MOST_VECTORS = 50_000_000
+_LONGEST_TOKEN = 1 << 26
+_LOOKAHEAD = 64
 
 _SPACE = r"(?:\s++|//[^\n]*+|/\*.*?\*/|Ann\s*+\{\*.*?\*\})*+"
 _WORD = r"""'[^']*+'|(?:"[^"]*+"|[^\s{};:='"/]|/(?![/*]))++"""
 _TOKEN = re.compile(
-    rf"""{_SPACE}(?:(?P<word>{_WORD})|(?P<mark>[{{}};:])
-    |=(?P<data>(?:[^;{{}}'"/]++|'[^']*+'|"[^"]*+"|//[^\n]*+|/\*.*?\*/)*+)|(?P<end>\Z))""",
+    rf"""{_SPACE}(?:(?!Ann\s*+\{{\*)(?P<word>{_WORD})|(?P<mark>[{{}};:])
+    |=(?P<data>(?:[^;{{}}'"/]++|'[^']*+'|"[^"]*+"|//[^\n]*+|/\*.*?\*/)*+)(?=[;{{}}])|(?P<end>\Z))""",
     re.DOTALL | re.VERBOSE,
-)
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_SIGNAL = re.compile(
-    r'(?P<sign>[-+]?)[\s(]*(?P<name>"[^"]*"|\w+)(?:\[(?P<left>\d{1,6})(?:\.\.(?P<right>\d{1,6}))?\])?'
-)
-_REPEAT = re.compile(r"\\r(\d{1,12})\s+([^\s\\]+)")
-_TIME = re.compile(r"'\s*([0-9]*\.?[0-9]+(?:e-?[0-9]{1,2})?)\s*([munpf]?)s?\s*'")
-_UNITS = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
-_DRIVES = {"D": "0", "ForceDown": "0", "U": "1", "ForceUp": "1"}
-_DRIVES |= dict.fromkeys(("N", "ForceUnknown", "Z", "ForceOff"), "X")
-_COMPARES = dict.fromkeys(("L", "l", "CompareLow", "CompareLowWindow"), "0")
-_COMPARES |= dict.fromkeys(("H", "h", "CompareHigh", "CompareHighWindow"), "1")
-_WITHOUT_EFFECT = (
-    "ScanChain",
-    "ActiveScanChains",
-    "BreakPoint",
-    "IddqTestPoint",
-    "IDDQTestPoint",
-    "E",
-    "Equivalent",
-    "X",
 )
 
 
@@ -58,281 +32,57 @@ class Statement:
         return self.words[-1].strip('"')
 
 
-class Wave(NamedTuple):
-    """What one waveform character does. Times are 0 where the file computes them."""
-
-    drives: str = "X"  # before any pulse
-    pulses_at: float | None = None
-    expects: str = "X"
-    expects_at: float = 0.0
-
-
-class Cycles(NamedTuple):
-    """Each signal has one waveform character for all cycles, or one for each."""
-
-    repeats: int
-    characters: Mapping[str, str]
-    waves: Mapping[str, Mapping[str, Wave]]
-    label: str
-    line: int
-
-
-def parse_statements(text: str, path: StrPath) -> list[Statement]:
-    stack = [Statement(1)]
+def parse_statements(blocks: Iterator[str], path: StrPath) -> Iterator[tuple[Statement, bool]]:
+    """Yield the outermost statements, each with False. Those of a Pattern come one by one, with True."""
+    stack: list[Statement] = []
     current: Statement | None = None
-    position, line, counted = 0, 1, 0
-    while True:
-        token = _TOKEN.match(text, position)
-        start = token.start(token.lastgroup or 0) if token else len(text) - len(text[position:].lstrip())
-        line, counted = line + text.count("\n", counted, start), start
-        if token is None:
-            raise PatternError("a quote or a comment that starts here never ends", path, line)
-        position, mark = token.end(), token["mark"]
-        if token["end"] is not None:
-            break
-        current = current or Statement(line)
+    for token, line in _tokens(blocks, path):
+        current, mark = current or Statement(line), token["mark"]
         if token["word"] is not None:
             current.words.append(token["word"])
         elif token["data"] is not None:
             current.data = token["data"]
         elif mark == ":":
             current.label, current.words = " ".join(current.words).strip('"'), []
-        else:
-            if current.words:
-                stack[-1].block.append(current)
-            if mark == "{":
-                stack.append(current)
-            elif mark == "}" and len(stack) == 1:
-                raise PatternError("this } closes nothing", path, line)
-            elif mark == "}":
-                stack.pop()
+        elif mark == "{":
+            stack.append(current)
             current = None
-    if len(stack) > 1 or current is not None:
-        raise PatternError(
-            "the file ends inside this statement; it is cut short", path, (current or stack[-1]).line
-        )
-    return stack[0].block
+            if len(stack) > MAX_NESTING:
+                raise PatternError(f"blocks are nested more than {MAX_NESTING:,} deep", path, line)
+        else:
+            yield from _ended(current, stack)
+            current = None
+            if mark == "}" and not stack:
+                raise PatternError("this } closes nothing", path, line)
+            if mark == "}":
+                yield from _ended(stack.pop(), stack)
+    if stack or current is not None:
+        line = (current or stack[-1]).line
+        raise PatternError("the file ends inside this statement; it is cut short", path, line)
 
 
-class Program:
-    """A file's definitions and patterns."""
-
-    def __init__(self, text: str, path: StrPath) -> None:
-        self.path = path
-        #: The line that declares each signal.
-        self.signals: dict[str, int] = {}
-        self._groups: dict[str, list[str]] = {}
-        self._tables: dict[str, dict[str, dict[str, Wave]]] = {}
-        self._routines: dict[tuple[str, str], Statement] = {}
-        self._patterns: list[Statement] = []
-        self._state: dict[str, str] = {}
-        self._table: dict[str, dict[str, Wave]] = {}
-        self._label, self._line, self._vectors = "", 1, 0
-        for statement in parse_statements(text, path):
-            self._define(statement)
-        if not self._patterns:
-            raise PatternError("the file has no Pattern block", path, 1)
-
-    def cycles(self) -> Iterator[Cycles]:
-        for pattern in self._patterns:
-            yield from self._run(pattern.block, {}, 0)
-
-    def _define(self, statement: Statement) -> None:
-        keyword = statement.words[0]
-        if keyword == "Include":
-            raise self._error("Include is not followed; put that file's text in its place", statement)
-        if keyword == "Pattern":
-            self._patterns.append(statement)
-        for item in statement.block:
-            if keyword == "Signals" and item.words[-1] not in ("Supply", "Pseudo"):
-                self.signals |= {name: item.line for _, names in _terms(item.words[0]) for name in names}
-            elif keyword == "SignalGroups":
-                self._groups[item.name] = self._signals_of(item.data or "", item)
-            elif keyword == "Timing" and item.words[0] == "WaveformTable":
-                self._tables[item.name] = self._waveforms(item)
-            elif keyword in ("Procedures", "MacroDefs"):
-                self._routines["Call" if keyword == "Procedures" else "Macro", item.name] = item
-
-    def _waveforms(self, table: Statement) -> dict[str, dict[str, Wave]]:
-        waves: dict[str, dict[str, Wave]] = {}
-        for part in table.block:
-            if part.words[0] == "InheritWaveformTable":
-                inherited = self._tables.get(part.name.rpartition(".")[2].strip('"'), {})
-                waves |= {signal: dict(own) for signal, own in inherited.items()}
-            for entry in part.block if part.words[0] == "Waveforms" else ():
-                own = {
-                    c: _wave(shape.block, place)
-                    for shape in entry.block
-                    for place, c in enumerate(shape.words[0])
-                }
-                for signal in self._signals_of(entry.words[0], entry):
-                    waves.setdefault(signal, {}).update(own)
-        return waves
-
-    def _signals_of(self, expression: str, statement: Statement) -> list[str]:
-        if (group := self._groups.get(expression.strip('"'))) is not None:
-            return group
-        signals: dict[str, None] = {}
-        for sign, names in _terms(expression):
-            for name in names:
-                if name not in self._groups and name not in self.signals:
-                    raise self._error(f"{excerpt(name)} is neither a signal nor a group", statement)
-                members = dict.fromkeys(self._groups.get(name, [name]))
-                if sign == "-":
-                    signals = {signal: None for signal in signals if signal not in members}
-                else:
-                    signals |= members
-        return list(signals)
-
-    def _run(self, block: list[Statement], data: dict[str, str], depth: int) -> Iterator[Cycles]:
-        """`data` is what is left of each signal's argument to the procedure or macro."""
-        for statement in block:
-            keyword = statement.words[0]
-            if depth > _DEEPEST_CALL:
-                raise self._error(f"calls and loops are nested more than {_DEEPEST_CALL} deep", statement)
-            if depth == 0:
-                self._line = statement.line
-            self._label = statement.label or self._label
-            self._count(statement)
-            if keyword in ("W", "WaveformTable"):
-                if statement.name not in self._tables:
-                    raise self._error(f"there is no WaveformTable {excerpt(statement.name)}", statement)
-                self._table = self._tables[statement.name]
-            elif keyword in ("C", "Condition", "F", "Fixed", "V", "Vector"):
-                self._assign(statement, data)
-                if keyword[0] == "V":
-                    yield self._cycles(1, self._state)
-            elif keyword == "Shift":
-                yield from self._shift(statement, data, depth)
-            elif keyword == "Loop" and statement.name.isdecimal() and len(statement.name) < 9:
-                for _ in range(int(statement.name)):
-                    self._count(statement)
-                    yield from self._run(statement.block, data, depth + 1)
-            elif keyword in ("Call", "Macro"):
-                yield from self._call(statement, depth)
-            elif keyword not in _WITHOUT_EFFECT and keyword != "Stop":
-                raise self._error(
-                    f"cannot follow {excerpt(' '.join(statement.words))} in a pattern", statement
-                )
-
-    def _count(self, statement: Statement) -> None:
-        self._vectors += 1
-        if self._vectors > _MOST_VECTORS:
-            raise self._error(f"the patterns come to more than {_MOST_VECTORS:,} statements", statement)
-
-    def _call(self, call: Statement, depth: int) -> Iterator[Cycles]:
-        routine = self._routines.get((call.words[0], call.name))
-        if routine is None:
-            raise self._error(f"nothing defines {excerpt(call.name)} for {call.words[0]}", call)
-        data: dict[str, str] = {}
-        for argument in call.block:
-            signals, characters = self._signals_of(argument.words[0], argument), self._characters(argument)
-            if not signals or len(characters) % len(signals):
-                raise self._wrong_length(argument, characters, signals)
-            data |= {signal: characters[place :: len(signals)] for place, signal in enumerate(signals)}
-        before = dict(self._state), self._table
-        yield from self._run(routine.block, data, depth + 1)
-        if call.words[0] == "Call":  # unlike a macro, a procedure leaves no trace
-            self._state, self._table = before
-
-    def _assignments(self, vector: Statement) -> Iterator[tuple[str, str]]:
-        for assignment in vector.block:
-            signals, characters = (
-                self._signals_of(assignment.words[0], assignment),
-                self._characters(assignment),
-            )
-            if characters in ("#", "%"):
-                characters *= len(signals)
-            if len(characters) != len(signals):
-                raise self._wrong_length(assignment, characters, signals)
-            yield from zip(signals, characters, strict=True)
-
-    def _assign(self, vector: Statement, data: dict[str, str]) -> None:
-        for signal, character in self._assignments(vector):
-            if character not in "#%":
-                self._state[signal] = character
-            elif data.get(signal):
-                self._state[signal] = data[signal][0]
-                data[signal] = data[signal][character == "#" :]
-            else:
-                self._state[signal] = self._padding(signal)
-
-    def _shift(self, shift: Statement, data: dict[str, str], depth: int) -> Iterator[Cycles]:
-        """The longest data sets the count. Shorter data comes last at an input, and first at an output."""
-        vectors = [statement for statement in shift.block if statement.words[0] in ("V", "Vector")]
-        if len(vectors) != 1:
-            raise self._error("a Shift block must have exactly one vector", shift)
-        yield from self._run(
-            [statement for statement in shift.block if statement is not vectors[0]], data, depth + 1
-        )
-        assigned = dict(self._assignments(vectors[0]))
-        given = {signal: data.pop(signal, "") for signal, character in assigned.items() if character == "#"}
-        if count := max(map(len, given.values()), default=0):
-            for signal, characters in given.items():
-                padding = self._padding(signal) * (count - len(characters))
-                assigned[signal] = characters + padding if self._is_compared(signal) else padding + characters
-            yield self._cycles(count, self._state | assigned)
-            self._state |= {signal: characters[-1] for signal, characters in assigned.items()}
-
-    def _is_compared(self, signal: str) -> bool:
-        return any(wave.expects != "X" for wave in self._table.get(signal, {}).values())
-
-    def _padding(self, signal: str) -> str:
-        """Without data an input stays as it is, and an output is not compared."""
-        return " " if self._is_compared(signal) else self._state.get(signal, " ")
-
-    def _cycles(self, count: int, characters: Mapping[str, str]) -> Cycles:
-        label, self._label = self._label, ""
-        for signal, used in characters.items():
-            if strange := set(used).difference(self._table.get(signal, ()), " "):
-                cause = f"the waveform table in use has no {min(strange)!r} for {excerpt(signal)}"
-                raise PatternError(cause, self.path, self._line)
-        return Cycles(count, dict(characters), self._table, label, self._line)
-
-    def _characters(self, assignment: Statement) -> str:
-        text = _COMMENT.sub("", assignment.data or "").replace("\\j", " ").replace("\\w", " ")
-        if sum(int(count) * len(run) for count, run in _REPEAT.findall(text)) > _MOST_REPEATS:
-            raise self._error(f"this data is longer than {_MOST_REPEATS:,} characters", assignment)
-        text = "".join(_REPEAT.sub(lambda repeat: repeat[2] * int(repeat[1]), text).split())
-        if "\\" in text:
-            raise self._error(
-                "data in hexadecimal or decimal is not read; write waveform characters", assignment
-            )
-        return text
-
-    def _wrong_length(self, assignment: Statement, characters: str, signals: list[str]) -> PatternError:
-        cause = (
-            f"{excerpt(assignment.name)} has {len(signals)} signals, but gets {len(characters)} characters"
-        )
-        return self._error(cause, assignment)
-
-    def _error(self, cause: str, statement: Statement) -> PatternError:
-        return PatternError(cause, self.path, statement.line)
+def _ended(statement: Statement, stack: list[Statement]) -> Iterator[tuple[Statement, bool]]:
+    if not statement.words:
+        return
+    if not stack or (len(stack) == 1 and stack[0].words[:1] == ["Pattern"]):
+        yield statement, bool(stack)
+    else:
+        stack[-1].block.append(statement)
 
 
-def _terms(expression: str) -> Iterator[tuple[str, list[str]]]:
-    for term in _SIGNAL.finditer(expression):
-        bus = None if term["left"] is None else (int(term["left"]), int(term["right"] or term["left"]))
-        yield term["sign"], bit_names(term["name"].strip('"'), bus)
-
-
-def _wave(events: list[Statement], place: int) -> Wave:
-    """Return the waveform of one character. An event such as `D/U` has one part for each character."""
-    wave = Wave()
-    levels: list[str] = []
-    for event in events:
-        time = _TIME.fullmatch(event.words[0])
-        at = float(time[1]) * _UNITS[time[2]] if time else 0.0
-        parts = "".join(word for word in event.words if word[0] != "'").split("/")
-        action = parts[place if len(parts) > place else 0]
-        if action in _DRIVES and levels[-1:] != [_DRIVES[action]]:
-            levels.append(_DRIVES[action])
-            wave = wave._replace(drives=levels[0], pulses_at=at if len(levels) == 2 else wave.pulses_at)
-        elif action in _COMPARES:
-            wave = wave._replace(expects=_COMPARES[action], expects_at=at)
-    if len(levels) == 2:  # a rise and a fall alone are a pulse from the level before; one change is none
-        first = next(_TIME.fullmatch(event.words[0]) for event in events)
-        if first and float(first[1]) > 0:
-            return wave._replace(drives=levels[1], pulses_at=float(first[1]) * _UNITS[first[2]])
-        return wave._replace(drives=levels[1], pulses_at=None)
-    return wave
+def _tokens(blocks: Iterator[str], path: StrPath) -> Iterator[tuple[re.Match[str], int]]:
+    text, position, line, counted, is_whole = "", 0, 1, 0, False
+    while True:
+        token = _TOKEN.match(text, position)
+        if (token is None or token.end() > len(text) - _LOOKAHEAD) and not is_whole:
+            block = next(blocks, "") if len(text) - position < _LONGEST_TOKEN else ""
+            text, position, counted, is_whole = text[counted:] + block, position - counted, 0, not block
+            continue
+        start = token.start(token.lastgroup or 0) if token else len(text) - len(text[position:].lstrip())
+        line, counted = line + text.count("\n", counted, start), start
+        if token is None:
+            raise PatternError("a quote, a comment or data that starts here never ends", path, line)
+        if token["end"] is not None:
+            return
+        position = token.end()
+        yield token, line
