@@ -4,15 +4,16 @@ import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from atpg.errors import StrPath, excerpt, warn
+from atpg.errors import NetlistError, StrPath, excerpt, warn
+from atpg.formats.liberty_banks import Bit, bits_of, holds_several_bits
 from atpg.formats.liberty_syntax import Group, parse_function, read_groups
-from atpg.limits import MAX_LUT_INPUTS
+from atpg.limits import MAX_BUS_WIDTH, MAX_LUT_INPUTS
 from atpg.netlist.cells import ANY_VALUE, STATE, Cell, Origin, ScanPins, Storage
 from atpg.netlist.design import Range, bit_names
 from atpg.netlist.functions import Function
 from atpg.netlist.gates import Kind
 
-_WIDEST_BUS = 1 << 16
+_DEEPEST_INTERNAL_PIN = 8
 _PIN_RANGE = re.compile(r"(.+)\[(\d{1,4}):(\d{1,4})\]")
 _CLOCK_GATE_PINS = ("clock_gate_clock_pin", "clock_gate_enable_pin", "clock_gate_test_pin")
 
@@ -22,9 +23,13 @@ def read_libraries(paths: Iterable[StrPath]) -> dict[str, Cell]:
     cells: dict[str, Cell] = {}
     for path in paths:
         ranges: dict[str, Range] = {}
+        bus_pins = 0
         for group in read_groups(path):
             ranges |= _ranges([group, *group.groups])
             if group.kind == "cell" and group.names:
+                if (bus_pins := bus_pins + _bus_pins(group, ranges)) > MAX_BUS_WIDTH:
+                    cause = f"the buses of this library have more than {MAX_BUS_WIDTH:,} pins in all"
+                    raise NetlistError(cause, path, group.line)
                 cell = _cell(group, ranges)
                 first = cells.setdefault(cell.name, cell)
                 if (first.outputs, first.storage) != (cell.outputs, cell.storage):
@@ -40,9 +45,16 @@ def _ranges(groups: list[Group]) -> dict[str, Range]:
     for group in groups:
         if group.kind == "type" and group.names:
             ends = [group.attributes.get(key, "0") for key in ("bit_from", "bit_to")]
-            if all(end.isdecimal() and len(end) < 9 and int(end) < _WIDEST_BUS for end in ends):
+            if all(end.isdecimal() and len(end) < 20 for end in ends):
                 ranges[group.names[0]] = int(ends[0]), int(ends[1])
     return ranges
+
+
+def _bus_pins(cell: Group, ranges: Mapping[str, Range]) -> int:
+    ends = [ranges.get(bus.attributes.get("bus_type", ""), (0, 0)) for bus in cell.all("bus")]
+    names = (name for group in cell.groups for inner in group.groups for name in inner.names)
+    ends += [(int(part[2]), int(part[3])) for part in map(_PIN_RANGE.fullmatch, names) if part]
+    return sum(abs(first - last) + 1 for first, last in ends)
 
 
 def _cell(group: Group, ranges: Mapping[str, Range]) -> Cell:
@@ -55,11 +67,11 @@ def _cell(group: Group, ranges: Mapping[str, Range]) -> Cell:
     for name, attributes in _pins(group, buses):
         pins.setdefault(name, {}).update(attributes)
     directions = {name: attributes.get("direction", "input").lower() for name, attributes in pins.items()}
-    outputs = [
-        name
+    outputs = {
+        name: Function.literal(ANY_VALUE)
         for name, direction in directions.items()
         if direction == "output" or (direction == "inout" and "function" in pins[name])
-    ]
+    }
     signals = [name for name, direction in directions.items() if direction != "internal"]
     area = group.attributes.get("area", "")
     cell = Cell(
@@ -67,22 +79,52 @@ def _cell(group: Group, ranges: Mapping[str, Range]) -> Cell:
         origin=Origin.LIBRARY,
         pins=(*signals, *(name for power in group.all("pg_pin") for name in power.names if name not in pins)),
         inputs=tuple(name for name in signals if name not in outputs),
-        outputs={name: Function.literal(ANY_VALUE) for name in outputs},
+        outputs=outputs,
         buses=buses,
         area=float(area) if re.fullmatch(r"[0-9]+\.?[0-9]*", area) else 0.0,
         dont_use=group.says("dont_use"),
     )
     try:
+        if holds_several_bits(group):
+            members = {one.names[0]: _members(one) for one in group.all("bundle") if one.names}
+            bits = bits_of(group, pins, list(outputs), {**buses, **members})
+            return dataclasses.replace(cell, parts=tuple(_part(cell, bit) for bit in bits))
         return _with_logic(cell, group, pins)
     except ValueError as error:
         return dataclasses.replace(cell, problem=str(error))
 
 
+def _part(whole: Cell, bit: Bit) -> Cell:
+    """Return one bit of a cell, with a space before the name of each pin that the whole cell lacks."""
+    outputs = {pin if pin in whole.places else f" {pin}": attributes for pin, attributes in bit.pins.items()}
+    cell = Cell(
+        name=whole.name,
+        origin=Origin.LIBRARY,
+        pins=(),
+        inputs=tuple(bit.inputs),
+        outputs=dict.fromkeys(outputs, Function.literal(ANY_VALUE)),
+    )
+    cell = _with_logic(cell, Group("cell", [whole.name], 0, groups=[bit.store]), outputs)
+    assert cell.storage is not None
+    inner = {pin: f" {pin}" for pin in bit.inputs if pin not in whole.places}
+    inputs = tuple(inner.get(pin, pin) for pin in bit.inputs)
+    data = cell.storage.data.substituted({pin: Function.literal(name) for pin, name in inner.items()})
+    controls = (cell.storage.clock, cell.storage.clear, cell.storage.preset)
+    if any(pin in inner for control in filter(None, controls) for pin in control.operands):
+        raise ValueError("one of its bits clocks or resets another")
+    storage = dataclasses.replace(cell.storage, data=data)
+    scan = None if storage.is_latch else storage.inferred_scan
+    return dataclasses.replace(cell, pins=(*inputs, *outputs), inputs=inputs, storage=storage, scan=scan)
+
+
+def _members(bundle: Group) -> list[str]:
+    return bundle.attributes.get("members", "").replace(",", " ").split()
+
+
 def _pins(cell: Group, buses: Mapping[str, tuple[str, ...]]) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield pins with attributes. Those of a bus or bundle come before the pin's own."""
     for group in cell.all("pin", "bus", "bundle"):
-        members = group.attributes.get("members", "").replace(",", " ").split()
-        for name in members or group.names:
+        for name in _members(group) or group.names:
             yield from ((pin, group.attributes) for pin in buses.get(name, (name,)))
         for inner in group.groups:
             for name in inner.names:
@@ -92,10 +134,8 @@ def _pins(cell: Group, buses: Mapping[str, tuple[str, ...]]) -> Iterator[tuple[s
 
 
 def _with_logic(cell: Cell, group: Group, pins: Mapping[str, Mapping[str, str]]) -> Cell:
-    if group.all("ff_bank", "latch_bank") or len(group.all("ff", "latch")) > 1:
-        raise ValueError("it holds more than one bit of state")
     if len(cell.inputs) > MAX_LUT_INPUTS - 3 and (group.all("ff", "latch") or len(cell.outputs) > 1):
-        raise ValueError("it has too many inputs")
+        raise ValueError(f"it has more than {MAX_LUT_INPUTS - 3} inputs, and a state or several outputs")
     written = {
         name: text for name, pin in pins.items() if (text := pin.get("function") or pin.get("state_function"))
     }
@@ -116,7 +156,7 @@ def _with_logic(cell: Cell, group: Group, pins: Mapping[str, Mapping[str, str]])
     }
     # A function may name another output or an internal pin. A tri-state pin stands for the net outside.
     inner = {name: function for name, function in functions.items() if name not in enables}
-    for _ in inner:
+    for _ in range(_DEEPEST_INTERNAL_PIN):
         functions = {name: function.substituted(inner) for name, function in functions.items()}
     if missing := [name for name in cell.outputs if name not in functions]:
         raise ValueError(f"its output {missing[0]} has no function")

@@ -10,7 +10,7 @@ from operator import and_, or_, xor
 
 from atpg import files
 from atpg.errors import NetlistError, StrPath, excerpt
-from atpg.limits import MAX_LUT_INPUTS
+from atpg.limits import MAX_LUT_INPUTS, MAX_NESTING
 from atpg.netlist.functions import Function
 from atpg.netlist.truth_tables import tautology, variable
 
@@ -37,7 +37,8 @@ _UP_TO_BRACE = re.compile(rf'(?:[^{{}}"/]++|{_STRING}|{_COMMENT}|/(?!\*))*+(?P<b
 _LOOKAHEAD = 1 << 16
 _LONGEST_STATEMENT = 1 << 26
 
-_TOKEN = re.compile(r"[A-Za-z_][\w.]*(?:\[\d+\])?|\S")
+NAME = re.compile(r"[A-Za-z_][\w.]*(?:\[\d+\])?")
+_TOKEN = re.compile(rf"{NAME.pattern}|\S")
 # Each operator with how tightly it binds. Unlike in Verilog, XOR comes before AND.
 _OPERATORS: dict[str, tuple[int, Callable[[int, int], int]]] = {
     "+": (1, or_),
@@ -125,6 +126,8 @@ def parse_function(expression: str) -> Function:
             values.append(tables[token])
         elif starts_value:
             waiting.append(token)
+            if len(waiting) > MAX_NESTING:
+                raise ValueError(f"a function of it is nested more than {MAX_NESTING:,} deep")
         elif token == "'":
             values[-1] ^= ones
         elif token == ")":

@@ -86,6 +86,12 @@ class Declarations:
             )
         for name in names:
             nets = tuple(reversed(self.expressions.wire(name)))
+            if (
+                name.endswith("]")
+                and (bus := name.rpartition("[")[0]) in self._directions
+                and bus in self.module.buses
+            ):
+                raise NetlistError(f"port {excerpt(name)} has the name of a bit of another port; rename one")
             self.module.ports.append(Port(name, self._directions[name], self.module.buses.get(name), nets))
 
     def _declare(self, member: Node) -> None:

@@ -15,6 +15,7 @@ from atpg.netlist.designs import design_of
 from atpg.netlist.functions import Function
 from atpg.netlist.gates import PLAIN_GATES, Kind
 from atpg.netlist.model import Netlist
+from atpg.netlist.multi_bit import joined
 
 _TIES = {ZERO: "1'b0", ONE: "1'b1", FLOATING: "1'bx"}
 _BIT = re.compile(r"(.+)\[(-?[0-9]{1,9})\]")
@@ -74,7 +75,8 @@ class _Writer:
     def lines(self) -> Iterator[str]:
         design, names = self.design, self.names
         ports = [names.of_wire(port.name) for port in design.ports]
-        for net in (net for instance in design.instances for net in instance.nets):
+        instances = list(joined(design.instances))
+        for net in (net for instance in instances for net in instance.nets):
             if net is not None:
                 names.of_net(net)
         assignments = [line for port in design.ports for line in self.port_assignments(port)]
@@ -83,7 +85,7 @@ class _Writer:
         for port, name in zip(design.ports, ports, strict=True):
             yield f"  {port.direction} {declared_range(names.ranges.pop(name))}{name};\n"
         registers = {}
-        for instance in design.instances:
+        for instance in instances:
             if instance.cell.origin is Origin.GATE and instance.cell.storage is not None:
                 (name,) = self.spelled(instance.nets[:1])
                 # A port or a bit of a bus is assigned from a register of its own.
@@ -94,7 +96,7 @@ class _Writer:
                 start = design.initial_values.get(instance.name)
                 yield f"  reg {name}{'' if start is None else f' = {_TIES[(ZERO, ONE)[start]]}'};\n"
         yield from (f"  wire {declared_range(bus)}{name};\n" for name, bus in names.ranges.items())
-        for instance in design.instances:
+        for instance in instances:
             if instance.cell.origin is not Origin.GATE:
                 yield self.instantiation(instance)
             elif instance.cell.storage is not None:

@@ -33,6 +33,14 @@ class ScanPins(NamedTuple):
     shifts_at: int
 
 
+class Part(NamedTuple):
+    """Where a cell of one bit lies in a cell of several; see `multi_bit`."""
+
+    whole: "Cell"
+    number: int
+    shared: frozenset[str]  # the pins that other parts have too
+
+
 @dataclass(frozen=True, kw_only=True)
 class Storage:
     """A flip-flop takes `data` when `clock` rises, a latch while it is 1. Clear and preset act at once."""
@@ -91,6 +99,9 @@ class Cell:
     scan: ScanPins | None = None
     #: The pins of each bus, leftmost first.
     buses: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: For a cell that holds several bits, a cell for each; and for such a one, its place.
+    parts: tuple["Cell", ...] = ()
+    part: Part | None = None
     area: float = 0.0
     dont_use: bool = False
     #: Why the cell cannot be modelled. That is an error only for a design that uses it.

@@ -5,6 +5,7 @@ from functools import cache, lru_cache, reduce
 from operator import and_, or_, xor
 from typing import NamedTuple
 
+from atpg.limits import MAX_LUT_INPUTS
 from atpg.netlist.gates import CONTROLLING_VALUE, FIXED_TABLES, INVERTING, PLAIN_GATES, Kind
 from atpg.netlist.truth_tables import cofactor, prime_implicants, tautology, variable
 
@@ -63,6 +64,8 @@ class Function(NamedTuple):
             return self
         parts = [functions.get(name) or Function.literal(name) for name in self.operands]
         names = list(dict.fromkeys(name for part in parts for name in part.operands))
+        if len(names) > MAX_LUT_INPUTS:
+            raise ValueError(f"a function of it has more than {MAX_LUT_INPUTS} operands")
         table = _applied(self.table, [part.table_over(names) for part in parts], len(names))
         return Function.of_table(table, names)
 
@@ -148,9 +151,15 @@ def simplified(kind: int, table: int | None, values: tuple[int | None, ...]) -> 
 
 def _applied(table: int, operand_tables: Sequence[int], size: int) -> int:
     """Return the table of a gate whose operands are these tables of `size` variables."""
-    ones = tautology(size)
-    results = [ones if table >> row & 1 else 0 for row in range(1 << len(operand_tables))]
-    for select in operand_tables:
-        pairs = zip(results[::2], results[1::2], strict=True)
-        results = [low ^ (select & (low ^ high)) for low, high in pairs]
-    return results[0]
+
+    @cache
+    def expanded(part: int, operands: int) -> int:
+        if part in (0, tautology(operands)):
+            return part and tautology(size)
+        last = operands - 1
+        low, high = expanded(part & tautology(last), last), expanded(part >> (1 << last), last)
+        return low ^ (operand_tables[last] & (low ^ high))
+
+    result = expanded(table, len(operand_tables))
+    expanded.cache_clear()
+    return result

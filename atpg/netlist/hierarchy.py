@@ -9,6 +9,7 @@ from atpg.limits import MAX_HIERARCHY_DEPTH
 from atpg.limits import MAX_INSTANCES as MAX_INSTANCES
 from atpg.netlist.cells import Cell, Origin, black_box
 from atpg.netlist.design import FLOATING, TIES, Design, Instance, Port, Range, sources_first
+from atpg.netlist.multi_bit import split
 
 _BITS_PER_INSTANCE = 16  # so many connected bits of a module take the room of one cell
 _MOST_MODULES_SHOWN = 8
@@ -93,7 +94,7 @@ def flatten(
     return Design(
         name=top.name,
         ports=ports,
-        instances=instances,
+        instances=split(instances),
         buses=top.buses,
         initial_values={
             name: initial_values[connected[0]]

@@ -56,6 +56,7 @@ class _Lowering:
         }
         self.gating_operands: dict[int, dict[str, int]] = {}
         self.bus_drivers: dict[str, list[tuple[int, int]]] = {}  # the enable and the data of each
+        self.shared_pins: dict[str, int] = {}  # by name, those of cells with parts
         self.unbuffered: list[int] = []
         self.pin_names: list[str] = []
 
@@ -115,7 +116,10 @@ class _Lowering:
             for place, (net, drivers) in enumerate(design.drivers.items()):
                 if net not in self.bus_drivers:
                     number, pin = drivers[0]
-                    names[place], owners[place] = f"{instances[number].name}/{pin}", number
+                    names[place], owners[place] = (
+                        f"{instances[number].name}/{pin}",
+                        INNER if pin[0] == " " else number,
+                    )
         self.nets.update(zip(design.drivers, itertools.count(len(self.owners))))
         self.owners += owners
         self.gates.names += names
@@ -199,9 +203,8 @@ class _Lowering:
         for pin in cell.inputs:
             if (net := nets[cell.places[pin]]) is not None:
                 source = self.read(net, line)
-                values[pin] = (
-                    self.add(f"{name}/{pin}", Kind.BUF, (source,), number, line) if self.pins else source
-                )
+                is_site = self.pins and pin[0] != " "
+                values[pin] = self.input_pin(number, instance, pin, source) if is_site else source
         if cell.origin is Origin.BLACK_BOX:
             self.hidden += values.values()
         if cell.storage is not None:
@@ -221,6 +224,14 @@ class _Lowering:
             else:
                 self.define(self.nets[net], function, values, line)
 
+    def input_pin(self, number: int, instance: Instance, pin: str, source: int) -> int:
+        name = f"{instance.name}/{pin}"
+        if instance.cell.part is None:
+            return self.add(name, Kind.BUF, (source,), number, instance.line)
+        if name not in self.shared_pins:
+            self.shared_pins[name] = self.add(name, Kind.BUF, (source,), number, instance.line)
+        return self.shared_pins[name]
+
     def add_plain_flip_flop(self, number: int, instance: Instance) -> None:
         output, data, _ = instance.nets
         state = self.add(instance.name, Kind.DFF, ()) if output is None else self.nets[output]
@@ -236,13 +247,12 @@ class _Lowering:
             if self.clocks.is_transparent(number) and STATE not in storage.data.operands:
                 values[STATE] = self.compute(instance.name, storage.data, values)
             return
-        state = values[STATE] = self.flip_flops[number] = self.add(
-            instance.name, Kind.DFF, (), INNER, instance.line
-        )
+        name = f"{instance.name}[{part.number}]" if (part := instance.cell.part) else instance.name
+        state = values[STATE] = self.flip_flops[number] = self.add(name, Kind.DFF, (), INNER, instance.line)
         next_state = storage.next_state
         if (pulse := self.clocks.pulses.get(number)) and pulse.gatings:
             values[CLOCKED], next_state = self.passes[pulse.gatings], storage.gated_next_state
-        self.gates.fanins[state] = [self.compute(f"{instance.name} next", next_state, values)]
+        self.gates.fanins[state] = [self.compute(f"{name} next", next_state, values)]
         if self.pins and len(clock_pins) == 1:
             self.clock_pins[state] = clock_pins[0]
         for control in filter(None, (storage.clear, storage.preset)):

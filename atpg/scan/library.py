@@ -71,7 +71,9 @@ def state_pins(cell: Cell) -> Iterator[str]:
     for complement in (False, True):
         shown = cell.storage.overridden(Function.literal(STATE), complement=complement)
         yield from (
-            pin for pin, output in cell.outputs.items() if pin not in cell.enables and _alike(output, shown)
+            pin
+            for pin, output in cell.outputs.items()
+            if pin not in cell.enables and pin[0] != " " and _alike(output, shown)
         )
 
 

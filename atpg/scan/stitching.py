@@ -41,6 +41,10 @@ class Stitcher:
         self._with_pins = cache(
             lambda cell, more: dataclasses.replace(cell, pins=cell.pins + more) if more else cell
         )
+        self._forced: list[set[str | None]] = [
+            {ZERO},
+            {ONE},
+        ]  # the nets with each value while the enable is on
         self._inverses: dict[str, str] = {}
         self._choices: dict[tuple[str, str, str], str] = {}
         self.enable = self.add_input(enable_name)
@@ -65,7 +69,11 @@ class Stitcher:
         instance = self._instances[number]
         scan = instance.cell.scan
         # A scan cell whose enable is in use has a multiplexer that is part of the design.
-        if scan and instance.net(scan.enable) in (None, FLOATING, TIES[1 - scan.shifts_at]):
+        if (
+            scan
+            and not instance.cell.part
+            and instance.net(scan.enable) in (None, FLOATING, TIES[1 - scan.shifts_at])
+        ):
             self._connect(
                 number, {scan.scan_in: source, scan.enable: self._enable_at(scan.shifts_at, instance)}
             )
@@ -123,6 +131,7 @@ class Stitcher:
         old = self._instances[number]
         if (
             old.cell.scan
+            or old.cell.part
             or old.cell.name not in self._design.library
             or not (replacement := self._replacement(old.cell))
         ):
@@ -144,8 +153,9 @@ class Stitcher:
         for pin, value in values.items():
             if self._instances[number].net(pin) in (None, FLOATING, TIES[1 - value]):
                 self._connect(number, {pin: self._enable_at(value, self._instances[number])})
-            elif self._instances[number].net(pin) != TIES[value]:
+            elif self._instances[number].net(pin) not in self._forced[value]:
                 self.switch(number, pin, (ZERO, ONE)[value])
+            self._forced[value].add(self._instances[number].net(pin))
 
     def switch(self, number: int, pin: str, shifted: str) -> None:
         """Put a multiplexer in front of a pin."""
@@ -188,9 +198,12 @@ class Stitcher:
         return net
 
     def _connect(self, number: int, nets: Mapping[str, str]) -> None:
-        instance = self._instances[number]
-        connected = (nets.get(pin, net) for pin, net in zip(instance.cell.pins, instance.nets, strict=True))
-        self._instances[number] = instance._replace(nets=tuple(connected))
+        part = self._instances[number].cell.part
+        first = number - (part.number if part else 0)
+        for place in range(first, first + (len(part.whole.parts) if part else 1)):
+            instance = self._instances[place]
+            connected = map(nets.get, instance.cell.pins, instance.nets)
+            self._instances[place] = instance._replace(nets=tuple(connected))
 
     def _fresh(self, name: str) -> str:
         self._taken.add(name := unused_name(name, self._taken))
@@ -201,9 +214,14 @@ def _data_pin(cell: Cell) -> tuple[str, dict[str, int]] | None:
     """Return a pin that a flip-flop copies, and the values of its other pins that make it do so."""
     assert cell.storage is not None
     data, ways = cell.storage.data, []
-    for pin in data.operands:
+    shared = cell.part.shared if cell.part else ()
+    for pin in (pin for pin in data.operands if pin not in shared):
         high, low = data.given({pin: 1}), data.given({pin: 0})
         for inverts, (one, zero) in enumerate(((high, low), (low, high))):
             copies = zero.choosing(Function.constant(0), one)
-            ways += [(inverts, len(way), pin, way) for way in copies.implicants() if STATE not in (pin, *way)]
+            ways += [
+                (inverts, len(way), pin, way)
+                for way in copies.implicants()
+                if all(name[0] != " " for name in (pin, *way))
+            ]
     return min(ways, key=lambda way: way[:3])[2:] if ways else None
