@@ -10,6 +10,8 @@ import click
 
 from atpg.errors import FileError, NetlistError, suggestion
 
+from ._completing import netlist_names
+
 if TYPE_CHECKING:
     from atpg.netlist.model import Netlist
 
@@ -22,15 +24,15 @@ class NetlistSource:
     """Reading is a step of its own, so that a command can check its outputs first."""
 
     name: str
-    liberty: tuple[str, ...]
-    top: str | None
-    black_boxes: tuple[str, ...]
-    hold: dict[str, int | None]
-    mask: tuple[str, ...]
-    clocks: tuple[str, ...]
-    scan_enables: tuple[str, ...]
-    unroll: bool | None
-    mux: str | None
+    liberty: tuple[str, ...] = ()
+    top: str | None = None
+    black_boxes: tuple[str, ...] = ()
+    hold: dict[str, int | None] | None = None
+    mask: tuple[str, ...] = ()
+    clocks: tuple[str, ...] = ()
+    scan_enables: tuple[str, ...] = ()
+    unroll: bool | None = None
+    mux: str | None = None
 
     @property
     def files(self) -> list[str]:
@@ -72,7 +74,7 @@ def _held_values(_: click.Context, __: click.Parameter, settings: tuple[str, ...
 
 
 _PARAMETERS = [
-    click.argument("name", metavar="NETLIST", type=click.Path()),
+    click.argument("name", metavar="NETLIST", type=click.Path(), shell_complete=netlist_names),
     click.option(
         "--liberty",
         multiple=True,
@@ -99,14 +101,18 @@ _PARAMETERS = [
         "--mask", multiple=True, metavar="PIN", help="An output that the tester ignores; repeatable."
     ),
     click.option(
-        "--clock", "clocks", multiple=True, metavar="PIN", help="A clock that is not recognised as one."
+        "--clock",
+        "clocks",
+        multiple=True,
+        metavar="PIN",
+        help="A clock that is not recognised as one; repeatable.",
     ),
     click.option(
         "--scan-enable",
         "scan_enables",
         multiple=True,
         metavar="PIN",
-        help="A scan enable that is not recognised as one.",
+        help="A scan enable that is not recognised as one; repeatable.",
     ),
     click.option(
         "--unroll/--no-unroll",

@@ -3,16 +3,14 @@
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option
+from ._options import json_option, output_option
 from ._output import echo, echo_json
 from ._results import describe
 
 
 @click.command("convert", short_help="Write a netlist to a file.")
 @netlist_argument
-@click.option(
-    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="The suffix chooses the format."
-)
+@output_option("Write the netlist here; the suffix chooses the format", required=True)
 @click.option(
     "--full-scan", "as_full_scan", is_flag=True, help="Turn each flip-flop into an input and an output."
 )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ._netlist import NetlistSource, netlist_argument
-from ._options import json_option
+from ._options import count_option, json_option, output_option
 from ._output import echo, echo_json, echo_table, plural
 from ._results import describe
 
@@ -15,26 +15,15 @@ if TYPE_CHECKING:
 
 @click.command("scan", short_help="Insert scan chains.")
 @netlist_argument
-@click.option(
-    "-o", "--output", type=click.Path(), metavar="FILE", required=True, help="The suffix chooses the format."
-)
-@click.option(
-    "--chains", type=click.IntRange(min=1), default=1, show_default=True, metavar="N", help="How many chains."
-)
+@output_option("Write the netlist here; the suffix chooses the format", required=True)
+@count_option("--chains", default=1, help="How many scan chains.")
 @click.option("--partial", is_flag=True, help="Scan only enough flip-flops to break every cycle.")
 @click.option(
     "--test-mode",
     is_flag=True,
     help="Add an input that bypasses derived clocks and internal resets, and keeps tri-state drivers apart.",
 )
-@click.option(
-    "--patterns",
-    type=click.IntRange(min=0),
-    default=100,
-    show_default=True,
-    metavar="N",
-    help="State the test time for so many patterns.",
-)
+@count_option("--patterns", least=0, default=100, help="State the test time for so many patterns.")
 @json_option
 def command(
     source: NetlistSource,

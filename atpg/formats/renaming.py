@@ -5,6 +5,7 @@ import re
 from atpg.errors import warn
 from atpg.netlist.assembly import unused_name
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 
 
 def writable_names(netlist: Netlist, unwritable: re.Pattern[str], format_name: str) -> list[str]:
@@ -17,6 +18,6 @@ def writable_names(netlist: Netlist, unwritable: re.Pattern[str], format_name: s
             renamed[names[net]] = name
     if renamed:
         new, old = next(iter(renamed.items()))
-        cause = f"{format_name} cannot spell the names of {len(renamed)} nets"
+        cause = f"{format_name} cannot spell the names of {plural(len(renamed), 'net')}"
         warn(f"{cause}; {old!r}, for one, is written as {new!r}")
     return names

@@ -17,6 +17,7 @@ from atpg.formats.stil_writer import signal_names
 from atpg.formats.tester import Chain, Tester, check_testable, flipped
 from atpg.netlist.chains import Flush
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 from atpg.simulation.bits import X
 from atpg.simulation.patterns import Patterns, ShiftMismatch, columns_of
 from atpg.simulation.stored import BitCollector
@@ -41,8 +42,8 @@ def parse_stil(blocks: Iterator[str], netlist: Netlist, path: StrPath, sequentia
         (reader.add_cycles if sequential else reader.follow)(cycles)
     if reader.skipped:
         warn(
-            f"{len(reader.skipped):,} cycles are not graded: they change a held input, read outputs after "
-            "the clock, or capture again without a load. --sequential grades every cycle",
+            f"left out {plural(len(reader.skipped), 'cycle')} with a held input changed, outputs read after "
+            "the clock, or a second capture without a load. --sequential grades every cycle",
             path,
             reader.skipped[0],
         )

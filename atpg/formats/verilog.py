@@ -18,6 +18,7 @@ from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, bit_names
 from atpg.netlist.gates import Kind
 from atpg.netlist.hierarchy import Child, Module, checked_modules, choose_top, flatten
+from atpg.quoting import plural
 
 _MOST_MODULES = 50_000  # counting each set of parameters
 
@@ -228,7 +229,7 @@ class _ModuleReader(Declarations):
             gates = [(tri_state_cell(tri_state[1] == "not", int(tri_state[2])), nets)]
         elif keyword in _GATES or keyword in _BUFFERS or tri_state:
             raise NetlistError(
-                f"{keyword} cannot have {len(nets)} terminals; it takes an output, then inputs"
+                f"{keyword} cannot have {plural(len(nets), 'terminal')}; it takes an output, then inputs"
             )
         else:
             raise NetlistError(f"{keyword} is a switch or a pull, not a gate; use a cell in its place")
@@ -324,8 +325,10 @@ class _ModuleReader(Declarations):
     ) -> dict[str, str]:
         """Return the net at each connected bit of these ports."""
         if len(connections) > len(ports):
-            cause = f"{excerpt(name)} has {len(connections)} connections, but {excerpt(type_name)} has"
-            raise NetlistError(f"{cause} {len(ports)} ports")
+            cause = (
+                f"{excerpt(name)} has {plural(len(connections), 'connection')}, but {excerpt(type_name)} has"
+            )
+            raise NetlistError(f"{cause} {plural(len(ports), 'port')}")
         bound: dict[str, str] = {}
         for (port, node), in_place in zip(connections, ports, strict=False):
             port = port or in_place
@@ -339,10 +342,9 @@ class _ModuleReader(Declarations):
             if node is not None:
                 nets = self._connected(node, len(bits))
                 if len(nets) != len(bits):
-                    cause = (
-                        f"port {excerpt(port)} of {excerpt(name)} has {len(bits)} bits, but gets {len(nets)}"
-                    )
-                    warn(f"{cause}; the lowest are connected", self.file.path, self.expressions.line)
+                    cause = f"port {excerpt(port)} of {excerpt(name)} has {plural(len(bits), 'bit')}"
+                    cause += f", but gets {len(nets)}; the lowest are connected"
+                    warn(cause, self.file.path, self.expressions.line)
                 bound.update(zip(reversed(bits), reversed(nets), strict=False))
         return bound
 

@@ -125,6 +125,8 @@ def generate(
             seed=seed,
             threads=threads,
             progress=progress,
+            saver=saver,
+            resume=resume,
         )
     else:
         open_job = _job_opener(client)

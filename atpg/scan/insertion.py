@@ -125,7 +125,7 @@ def insert_scan(
         breakers = cycle_breakers(dependencies(origin, chosen)) or {min(chosen)}
         chosen = {net: number for net, number in chosen.items() if net in breakers}
     if chains > len(chosen):
-        raise OptionError(f"{chains} chains need as many flip-flops, but only {len(chosen)} are scanned")
+        raise OptionError(f"{chains} chains need as many flip-flops, but only {len(chosen)} can be scanned")
 
     # A flip-flop that acts late must come before the early ones, or a bit would pass both in one cycle.
     order = sorted(chosen.values(), key=lambda number: (-pulses[number].idle, pulses[number].port))

@@ -19,13 +19,15 @@ from atpg.errors import check_choice
 from atpg.faults.equivalence import representatives
 from atpg.faults.lines import constrained_lines, moved, original_lines
 from atpg.faults.lists import as_fault_list
+from atpg.formats.checkpoints import Checkpoint
 from atpg.formats.tester import Tester
 from atpg.generation.job import Job, OutOfTime
+from atpg.generation.saving import Saver
 from atpg.generation.survey import Survey
 from atpg.generation.verdicts import under_constraints
 from atpg.netlist.constraining import functional
 from atpg.netlist.model import Netlist
-from atpg.progress import ProgressCallback
+from atpg.progress import ProgressCallback, no_progress
 from atpg.scan.cycles import dependencies, longest_path
 from atpg.scan.time_frames import unroll
 from atpg.simulation.bits import Bits, RandomBits, whole
@@ -52,6 +54,8 @@ def generate_sequences(
     seed: int = 0,
     threads: int | None = None,
     progress: ProgressCallback | None = None,
+    saver: Saver,
+    resume: bool = False,
 ) -> Result:
     """Return sequences for a netlist whose setup unrolls. After Ctrl-C, `stopped` is "interrupt"."""
     started = time.perf_counter()
@@ -60,10 +64,13 @@ def generate_sequences(
     deadline = None if time_limit is None else time.monotonic() + time_limit
     run, stopped = _Run(netlist, fault_list.classes[0], seed, threads, deadline, progress), None
     try:
-        run.try_random()
-        run.prove()
-        for frames in run.windows(_LONGEST_WINDOWS[effort]):
-            run.search(frames, _CONFLICTS[effort])
+        if resume and (saved := saver.load(len(netlist.inputs))):
+            run.resume(saved)
+        with saver.watching(run, run.checkpoint):
+            run.try_random()
+            run.prove()
+            for frames in run.windows(_LONGEST_WINDOWS[effort]):
+                run.search(frames, _CONFLICTS[effort])
         run.drop_needless()
         run.statuses[run.statuses == UNDETECTED] = ABORTED
     except OutOfTime:
@@ -96,7 +103,8 @@ class _Run:
     ) -> None:
         self._netlist = netlist
         self._classes = classes
-        self._seed, self._threads, self._deadline, self._progress = seed, threads, deadline, progress
+        self._seed, self._threads, self._deadline = seed, threads, deadline
+        self.progress = progress or no_progress
         self._machine = machine = netlist.derived(functional)
         lines = machine.derived(constrained_lines)[netlist.derived(original_lines)]
         self._faults = machine.derived(representatives)[moved(classes, lines)]
@@ -162,12 +170,30 @@ class _Run:
             with self._job(unrolled) as job:
                 survey = Survey(job, switches, _CONFLICTS_FOR_PROOF)
                 survey.run()
-            hopeless = left[survey.statuses == REDUNDANT]
-            with self._job(self._machine) as job:
-                proved = np.full(len(hopeless), REDUNDANT, np.uint8)
-                self.statuses[hopeless] = under_constraints(
-                    job, self._faults[hopeless], proved, chain_test=False
-                )
+            self._settle(left[survey.statuses == REDUNDANT])
+
+    def checkpoint(self) -> Checkpoint:
+        empty = whole(self.patterns([]).bits)
+        return Checkpoint(
+            tests=whole(self.patterns(self.sequences).bits),
+            lengths=np.array(list(map(len, self.sequences)), np.int64),
+            redundant=self._classes[self.statuses != UNDETECTED],
+            aborted=np.zeros(0, np.int64),
+            witnesses=empty,
+            drafts=empty,
+            refined=0.0,
+        )
+
+    def resume(self, saved: Checkpoint) -> None:
+        sequences = np.split(saved.tests.rows(), np.cumsum(saved.lengths)[:-1])
+        self._keep_useful([sequence for sequence in sequences if len(sequence)])
+        self._settle(np.flatnonzero(np.isin(self._classes, saved.redundant)))
+
+    def _settle(self, hopeless: Ints) -> None:
+        """Say of these classes, which have no test, whether they are redundant or untestable."""
+        with self._job(self._machine) as job:
+            proved = np.full(len(hopeless), REDUNDANT, np.uint8)
+            self.statuses[hopeless] = under_constraints(job, self._faults[hopeless], proved, chain_test=False)
 
     def patterns(self, sequences: list[Bytes]) -> Patterns:
         rows = Bits.of_rows(np.concatenate(sequences) if sequences else [], len(self._netlist.inputs))
@@ -178,7 +204,7 @@ class _Run:
 
     def _job(self, netlist: Netlist) -> Job:
         limit = None if self._deadline is None else self._deadline - time.monotonic()
-        return Job(netlist, seed=self._seed, threads=self._threads, time_limit=limit, progress=self._progress)
+        return Job(netlist, seed=self._seed, threads=self._threads, time_limit=limit, progress=self.progress)
 
     def _sequence(self, test: Bytes, frames: int) -> Bytes:
         tester, scanned = self._netlist.derived(Tester), len(self._scanned)
@@ -193,6 +219,7 @@ class _Run:
 
     def _keep_useful(self, sequences: list[Bytes]) -> None:
         self.sequences += self._useful(sequences, self._left())
+        self.progress("Making sequences", len(self._classes) - len(self._left()), len(self._classes))
 
     def _useful(self, sequences: list[Bytes], places: Ints) -> list[Bytes]:
         """Return the sequences that are the first to detect one of these classes, and note what they do."""

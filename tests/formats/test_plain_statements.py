@@ -60,7 +60,7 @@ def test_same_design_with_and_without_the_syntax_tree(tmp_path, monkeypatch, see
         ("INV_X1 u (.A(a[3]), .ZN(y));", "not declared as a bus"),
         ("INV_X1 u (.A(a), y);", "all ports of an instance by name"),
         ("INV_X1 g7 (a, y);", "two instances are named 'g7'"),
-        ("and (y);", "cannot have 1 terminals"),
+        ("and (y);", "cannot have 1 terminal;"),
         ("nothing u (a, y);", "unknown cell type 'nothing'"),
         ("assign y = ;", "cannot read this as Verilog"),
     ],

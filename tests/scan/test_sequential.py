@@ -147,3 +147,23 @@ def test_partial_scan_of_s5378_is_confirmed_cycle_by_cycle(run, tmp_path):
 def test_initial_state_needs_sequences():
     with pytest.raises(atpg.OptionError, match="add --sequential"):
         atpg.grade(circuits.load("counter4"), random=4, initial=0)
+
+
+def test_sequences_resume_from_a_checkpoint(tmp_path):
+    scanned = insert_scan(read_design(tmp_path, random_design(1)), partial=True).netlist
+    path, copies, done = tmp_path / "saved", [], []
+
+    def keep_a_copy(stage, count, _):
+        if stage == "Making sequences":
+            copies.append(path.read_bytes())
+            done.append(count)
+
+    complete = atpg.generate(scanned, checkpoint=path, checkpoint_every=0, progress=keep_a_copy)
+    path.write_bytes(copies[-1])
+    # With no time to search, all that the run has comes from the checkpoint.
+    assert atpg.generate(scanned, checkpoint=path, resume=True, time_limit=0).collapsed.detected == (
+        complete.collapsed.detected
+    )
+    path.write_bytes(copies[0])
+    assert done[0] < done[-1]
+    assert atpg.generate(scanned, checkpoint=path, resume=True).collapsed == complete.collapsed

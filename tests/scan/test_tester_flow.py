@@ -148,7 +148,7 @@ def test_flip_flop_with_a_derived_clock_stays_unscanned_and_unknown(tmp_path):
 
 def test_scan_refuses_what_it_cannot_do(run, tmp_path):
     assert "has no flip-flops" in run("scan", "c17", "-o", "s.v").output
-    assert "only 4 are scanned" in run("scan", "counter4", "--chains", 5, "-o", "s.v", status=2).output
+    assert "only 4 can be scanned" in run("scan", "counter4", "--chains", 5, "-o", "s.v", status=2).output
     run("scan", "counter4", "-o", "s.bench")
     assert "chains already" in run("scan", "s.bench", "-o", "t.v", status=2).output
     assert "cannot be masked" in run("info", "s.bench", "--mask", "scan_out_0", status=2).output
