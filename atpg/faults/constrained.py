@@ -22,6 +22,7 @@ def is_held(netlist: Netlist, classes: Ints) -> Bools:
 
 
 def blocks_a_chain(netlist: Netlist, classes: Ints) -> Bools:
+    """Return which classes stop or upset a scan chain."""
     if not netlist.scan_chains:
         return np.zeros(len(classes), bool)
     faults = moved(np.concatenate(netlist.derived(shift_faults)), netlist.derived(constrained_lines))

@@ -60,6 +60,7 @@ def parse_stil(blocks: Iterator[str], netlist: Netlist, path: StrPath, sequentia
         np.array(reader.lines, np.int64),
         np.array(sorted({0, *reader.starts} - {len(reader.lines)}), np.int64) if sequential else None,
         chain_test=has_chain_test,
+        flush=reader.flush if has_chain_test else None,
         masks_unknown=True,
         shift_mismatches=tuple(reader.mismatches),
         netlist=netlist,
