@@ -31,6 +31,10 @@ def owners_of(starts: Ints) -> Ints:
 
 def roots_of(parent: Ints) -> Ints:
     """Follow parent pointers to the roots, which point to themselves. Takes log(depth) steps."""
-    while not np.array_equal(grandparent := parent[parent], parent):
-        parent = grandparent
-    return parent
+    roots = parent[parent]
+    moving = np.flatnonzero(roots != parent)
+    while len(moving):
+        before = roots[moving]
+        roots[moving] = after = roots[before]
+        moving = moving[after != before]
+    return roots

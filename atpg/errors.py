@@ -64,6 +64,15 @@ def excerpt(text: str, limit: int = 60) -> str:
     return repr(text if len(text) <= limit else text[:limit] + "...")
 
 
+def shown(value: object) -> str:
+    """Spell any value for a message, briefly, however large it is."""
+    try:
+        text = str(value) if isinstance(value, Real) else repr(value)
+    except (RecursionError, ValueError):  # nested too deeply, or an integer of too many digits
+        return f"this {type(value).__name__}"
+    return text if len(text) <= 60 else text[:60] + "..."
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """Return "; did you mean 'x'?" for the known name nearest to `name`, or nothing."""
     import difflib
@@ -96,14 +105,21 @@ def _neighbours(name: str, known: list[str]) -> list[str]:
 def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
-        raise OptionError(f"{option} must be one of {', '.join(choices)}, not {value!r}")
+        raise OptionError(f"{option} must be one of {', '.join(choices)}, not {shown(value)}")
 
 
 def check_integer(option: str, value: object, minimum: int) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
-        raise OptionError(f"{option} must be a whole number of at least {minimum}, not {value!r}")
+        raise OptionError(f"{option} must be a whole number of at least {minimum}, not {shown(value)}")
 
 
 def check_seconds(option: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
-        raise OptionError(f"{option} must be a number of seconds, at least 0, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_duration(value):
+        raise OptionError(f"{option} must be a number of seconds, at least 0, not {shown(value)}")
+
+
+def _is_duration(value: Real) -> bool:
+    try:
+        return float(value) >= 0
+    except OverflowError:
+        return False

@@ -126,9 +126,17 @@ def read_lines(path: StrPath, limit: int = MAX_STREAMED_BYTES) -> Iterator[tuple
     return numbered_lines(read_blocks(path, limit))
 
 
+def is_regular(path: StrPath) -> bool:
+    """Whether this is a file that can be read twice, and no pipe or device."""
+    try:
+        return Path(path).is_file()
+    except OSError:  # reading it will say why
+        return False
+
+
 def rereadable(path: StrPath) -> Callable[[], Iterator[str]]:
     """Return a function that yields the file's blocks each time. A pipe gives them once, so they are kept."""
-    if Path(path).is_file():
+    if is_regular(path):
         return lambda: read_blocks(path)
     return list(read_blocks(path, MAX_FILE_BYTES)).__iter__
 

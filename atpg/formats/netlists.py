@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from atpg import files
-from atpg.errors import FileError, OptionError, StrPath, excerpt
+from atpg.errors import FileError, OptionError, StrPath, excerpt, shown
 from atpg.formats.bench import bench_lines, parse_bench
 from atpg.netlist.constraining import constrain, port_bits
 from atpg.netlist.design import Design
@@ -55,6 +55,8 @@ def read_netlist(
     inputs that are not recognised as such. `unroll` says whether tests are sequences that reach through
     unscanned flip-flops; by default they are for partial scan. `mux` is the operand order of a .bench MUX.
     """
+    if not isinstance(top, str | None):
+        raise OptionError(f"top must be the name of a module, not {shown(top)}")
     with _collector_paused():
         read = _parse(path, _paths(liberty), top, _names(black_boxes), mux)
         if isinstance(read, Design):
@@ -64,7 +66,7 @@ def read_netlist(
             held = {nets[bit]: v for bit, v in _held_bits(hold, list(nets)).items() if v is not None}
             named = [nets[bit] for bit in _bits(clocks, list(nets), "input")]
             read = lower(read, pins=not read.is_plain, held=held, clocks=named)
-        if Path(path).is_file():  # a pipe cannot be read a second time
+        if files.is_regular(path):
             with Path(path).open("rb") as stream:
                 read = dataclasses.replace(
                     read, file_sha256=hashlib.file_digest(stream, "sha256").hexdigest()
@@ -121,7 +123,7 @@ def _parse(
     path: StrPath, liberty: list[StrPath], top: str | None, black_boxes: list[str], mux: str | None
 ) -> Netlist | Design:
     name, kind = files.stem(path), _FORMATS.get(files.suffix(path))
-    if kind in (None, "aiger") and Path(path).is_file():
+    if kind in (None, "aiger") and files.is_regular(path):
         with files.open_binary(path) as stream:
             if stream.peek(4).startswith(b"aig "):
                 from atpg.formats.aiger import parse_aiger

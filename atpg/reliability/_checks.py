@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from atpg.errors import Error, excerpt, suggestion
+from atpg.errors import shown as shown
 
 Floats = NDArray[np.float64]
 
@@ -19,11 +20,6 @@ class ModelError(Error, ValueError):
 
 class TooLargeError(ModelError):
     """The exact answer needs more memory or work than its budget allows."""
-
-
-def shown(value: object) -> str:
-    text = str(value) if isinstance(value, Real) else repr(value)
-    return text if len(text) <= 60 else text[:60] + "..."
 
 
 def _number(what: str, value: Any) -> float:
@@ -84,7 +80,7 @@ def choice(what: str, value: object, *choices: str) -> str:
 def as_times(time: ArrayLike, what: str = "time") -> Floats:
     try:
         times = np.asarray(time, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ModelError(f"{what} must be a number or an array of numbers, not {shown(time)}") from None
     if not (valid := np.isfinite(times) & (times >= 0)).all():
         raise ModelError(f"{what} must be finite and not negative, not {times[~valid].flat[0]}")

@@ -222,5 +222,6 @@ def _unpacked(plane: Words) -> Bytes:
 
 
 def _picked(plane: Words, rows: Ints) -> Bytes:
-    word, shift = np.divmod(np.asarray(rows, np.int64), 64)
-    return (plane[word] >> shift.astype(np.uint64)[:, None]).astype(np.uint8) & np.uint8(1)
+    rows = np.asarray(rows, np.int64)
+    by_byte = plane.astype("<u8", copy=False)[:, :, None].view(np.uint8)
+    return by_byte[rows >> 6, :, rows >> 3 & 7] >> (rows & 7).astype(np.uint8)[:, None] & np.uint8(1)

@@ -47,6 +47,10 @@ def _model(path):
     reliability.read_model(path).reliability(100)
 
 
+def _checkpoint(path):
+    atpg.generate(atpg.circuits.load("consensus"), checkpoint=path, resume=True, threads=1)
+
+
 def _result(path):
     reliability.RecoveryCoverage(path)
 
@@ -69,6 +73,7 @@ READERS = {
     "model": (".toml", _model),
     "fault_tree": (".xml", _model),
     "failure_data": (".csv", reliability.read_failures),
+    "checkpoint": (".checkpoint", _checkpoint),
     "result": (".json", _result),
 }
 

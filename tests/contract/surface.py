@@ -1,0 +1,159 @@
+"""The list of what is public: names, signatures and command options. To add what is new to public.txt, run
+
+    python tests/contract/surface.py
+
+It refuses if the list has something that the code no longer keeps. An attribute is listed once the manual
+names it. A line of the list *offers* things, which must stay, and *demands* things, which must not grow.
+"""
+
+import ast
+import dataclasses
+import enum
+import inspect
+import re
+import sys
+from pathlib import Path
+
+import click
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from atpg.cli import commands
+from support.public import members, public_objects
+
+LIST = Path(__file__).with_name("public.txt")
+COMMAND = "python tests/contract/surface.py"
+_ROOT = Path(__file__).parents[2]
+_PROTOCOLS = ("__array__", "__getitem__", "__iter__", "__len__")
+# The manual has these words in another sense, and users do not make these objects.
+_INTERNAL = re.compile(
+    r"atpg\.(Netlist\.(derived|operands|table|output_names)|Patterns\.bits|FaultList\.classes"
+    r"|(bist\.)?BistResult\.design|Detectability\.from_histogram)\b"
+    r"|atpg\.(FaultList|Detectability|Interrupted|reliability\.Block)\("
+)
+
+
+def listed():
+    return [line for line in LIST.read_text().splitlines() if not line.startswith("#")]
+
+
+def present():
+    """Return a line for all that could be public, and for all that is."""
+    manual = "".join(page.read_text() for page in [_ROOT / "README.md", *(_ROOT / "docs").glob("*.md")])
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))
+    named, called = set(re.findall(r"\w+", code)), set(re.findall(r"(\w+)\(", code))
+    lines = [*_library(named, called), *((line, True) for line in _options("atpg", commands))]
+    public = [line for line, is_public in lines if is_public and not _INTERNAL.match(line)]
+    return [line for line, _ in lines], public
+
+
+def _library(named, called):
+    for name, thing in public_objects():
+        if not inspect.isclass(thing):
+            yield name + (_signature(thing) if callable(thing) else ""), True
+            continue
+        bases = [base.__name__ for base in thing.__mro__[1:-1] if _is_public(base)]
+        protocols = [protocol for protocol in _PROTOCOLS if hasattr(thing, protocol)]
+        yield " ".join([f"{name} class", *bases, *([] if issubclass(thing, enum.Enum) else protocols)]), True
+        if inspect.isfunction(thing.__init__) and not issubclass(thing, enum.Enum):
+            yield name + _signature(thing), not dataclasses.is_dataclass(thing) or thing.__name__ in called
+        for member, function in members(thing):
+            is_public = member in named or issubclass(thing, enum.Enum)
+            yield f"{name}.{member}{_signature(function) if function else ''}", is_public
+
+
+def _is_public(kind):
+    return kind.__module__ == "builtins" or any(kind is thing for _, thing in public_objects())
+
+
+def _signature(function):
+    parameters = [
+        each.replace(annotation=each.empty, default=_literal(each.default))
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def _literal(default):
+    is_plain = default is inspect.Parameter.empty or type(default) in (
+        type(None),
+        bool,
+        int,
+        float,
+        str,
+        tuple,
+    )
+    return default if is_plain else ...
+
+
+def _options(prefix, command):
+    yield f"$ {prefix}"
+    context, place = click.Context(command), 0
+    for parameter in command.params:
+        facts = ["required"] * parameter.required + ["repeatable"] * (
+            parameter.multiple or parameter.nargs < 0
+        )
+        facts.append("flag" if getattr(parameter, "is_flag", False) else "value")
+        facts += [f"choice={choice}" for choice in getattr(parameter.type, "choices", ())]
+        if type(parameter.default) in (int, float, str) or parameter.default is True:
+            facts.append(f"default={parameter.default}")
+        place += isinstance(parameter, click.Argument)
+        is_option = isinstance(parameter, click.Option)
+        for spelling in (*parameter.opts, *parameter.secondary_opts) if is_option else [f"ARGUMENT{place}"]:
+            yield f"$ {prefix} {spelling}: {' '.join(facts)}"
+    for name in command.list_commands(context) if isinstance(command, click.Group) else ():
+        yield from _options(f"{prefix} {name}", command.get_command(context, name))
+
+
+def _promises(lines):
+    """Return what the lines offer and what they demand, each as pairs of a name and a fact."""
+    offers, demands = set(), set()
+    for line in lines:
+        if line.startswith("$"):
+            name, _, facts = line.partition(": ")
+            offers |= {(name, fact) for fact in ["itself", *facts.split()] if fact != "required"}
+            if "required" in facts.split():
+                demands.add(tuple(name.rsplit(" ", 1)))
+        elif "(" in line:
+            name, _, rest = line.partition("(")
+            given = ast.parse(f"def f({rest}: ...").body[0].args
+            positional = [each.arg for each in (*given.posonlyargs, *given.args)]
+            defaults = [None] * (len(positional) - len(given.defaults)) + given.defaults + given.kw_defaults
+            offers |= {(f"{name}()", "itself")}
+            offers |= {(f"{name}()", f"{each} in place {at}") for at, each in enumerate(positional, 1)}
+            for each, default in zip(
+                [*positional, *(a.arg for a in given.kwonlyargs)], defaults, strict=True
+            ):
+                offers.add((f"{name}()", each))
+                if default is None:
+                    demands.add((f"{name}()", each))
+                else:
+                    offers.add((f"{name}()", f"{each}={ast.unparse(default)}"))
+        else:
+            name, *facts = line.split()
+            offers |= {(name, fact) for fact in ["itself", *facts]}
+    return offers, demands
+
+
+def breaks(old, new):
+    """Return what a user of the `old` lines could rely on, and the `new` ones do not keep."""
+    (offered, demanded), (offers, demands) = _promises(old), _promises(new)
+    names = {name for name, _ in offered}
+    lost = [f"{name} has lost {fact}" for name, fact in offered - offers]
+    return sorted(lost + [f"{name} now needs {fact}" for name, fact in demands - demanded if name in names])
+
+
+def extended():
+    """Return the list as it should be. What was listed stays, even if the manual has dropped it."""
+    everything, public = present()
+    kept = {name for name, _ in _promises(listed())[0]}
+    return [line for line in everything if line in public or next(iter(_promises([line])[0]))[0] in kept]
+
+
+if __name__ == "__main__":
+    if broken := breaks(listed(), present()[0]):
+        sys.exit("\n".join(["These changes would break users' code and scripts:", *broken]))
+    LIST.write_text(
+        "\n".join([f"# What every later release keeps. Extend it with: {COMMAND}", *extended(), ""])
+    )
