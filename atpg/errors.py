@@ -78,8 +78,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     import difflib
     from unicodedata import normalize
 
-    by_folded = {other.casefold(): other for other in known if other != name}
-    folded = name.casefold()
+    by_folded = {normalize("NFD", other).casefold(): other for other in known if other != name}
+    folded = normalize("NFD", name).casefold()
     if folded not in by_folded:
         likeliest = list(by_folded)
         if len(likeliest) > _MOST_NAMES_COMPARED:  # a typo leaves the start or the end of a name as it is

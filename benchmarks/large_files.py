@@ -1,6 +1,6 @@
 """Measures time and memory on long pattern files, and on large BLIF and AIGER netlists.
 
-    python benchmarks/large_files.py patterns NETLIST [--rows N]...
+    python benchmarks/large_files.py patterns NETLIST [--rows N]... [--skip COMMAND]...
     python benchmarks/large_files.py netlists [--gates N]...
 
 Each step is a process of its own. Times are CPU seconds, user and system together, and memory is the peak of
@@ -37,7 +37,7 @@ def measure(label, *arguments):
         return output.readline().decode().strip()
 
 
-def patterns(netlist, rows, folder):
+def patterns(netlist, rows, skipped, folder):
     good, chip, short = (folder / name for name in ("good.pat", "chip.pat", "short.pat"))
     print(f"{rows:,} rows for {netlist}")
     fault = measure("write", "-c", _WRITE, netlist, rows, good)
@@ -48,7 +48,8 @@ def patterns(netlist, rows, folder):
         ["compact", "-o", short],
         ["diagnose", chip],
     ):
-        measure(command, "-m", "atpg", command, netlist, good, *arguments)
+        if command not in skipped:
+            measure(command, "-m", "atpg", command, netlist, good, *arguments)
 
 
 def graphs(size):
@@ -108,12 +109,13 @@ def main():
     of_patterns = parts.add_parser("patterns")
     of_patterns.add_argument("netlist")
     of_patterns.add_argument("--rows", type=int, action="append")
+    of_patterns.add_argument("--skip", choices=["compact", "diagnose"], action="append", default=[])
     parts.add_parser("netlists").add_argument("--gates", type=int, action="append")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if options.part == "patterns":
             for rows in options.rows or [100_000, 1_000_000]:
-                patterns(options.netlist, rows, Path(folder))
+                patterns(options.netlist, rows, options.skip, Path(folder))
         else:
             for size in options.gates or [100_000, 1_000_000]:
                 netlists(size, Path(folder))

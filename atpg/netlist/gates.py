@@ -6,8 +6,6 @@ with the first operand as the lowest bit.
 
 from enum import IntEnum
 
-from atpg.limits import MAX_LUT_INPUTS as MAX_LUT_INPUTS
-
 
 class Kind(IntEnum):
     """What drives a net."""
