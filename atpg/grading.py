@@ -14,6 +14,7 @@ from atpg.errors import OptionError, check_integer, check_seconds
 from atpg.faults.equivalence import representatives
 from atpg.faults.lines import constrained_lines, moved, original_lines
 from atpg.faults.lists import as_fault_list
+from atpg.netlist.chains import Flush
 from atpg.netlist.constraining import functional
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback
@@ -104,7 +105,8 @@ def grade(
             missed = judged.derived(representatives)[moved(classes[first < 0], lines)]
             if sequential:
                 workers.turn_to(functional)
-            left[first < 0], stopped = _judged(workers, missed, prove, applied.chain_test, seed)
+            chain_test = applied.flush or applied.chain_test
+            left[first < 0], stopped = _judged(workers, missed, prove, chain_test, seed)
     expected = applied.response_bits
     return Result(
         command="grade",
@@ -169,7 +171,7 @@ def _first_cycles(host: Host, faults: Ints, sequences: Patterns, initial: int) -
 
 
 def _judged(
-    workers: Workers, faults: Ints, prove: bool, chain_test: bool, seed: int
+    workers: Workers, faults: Ints, prove: bool, chain_test: Flush | bool, seed: int
 ) -> tuple[Bytes, str | None]:
     """Return the statuses of the classes that the patterns miss, and what cut the search short."""
     from atpg.generation.job import OutOfTime

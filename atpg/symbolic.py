@@ -13,6 +13,8 @@ from atpg.errors import Error, OptionError, excerpt, suggestion
 from atpg.explanation.expressions import prime_cover
 from atpg.faults.names import FaultNames
 from atpg.faults.sites import line_sites
+from atpg.generation.classical.circuit import Cube
+from atpg.interrupts import in_process
 from atpg.netlist.bdds import Bdds, Function
 from atpg.netlist.builder import NetlistBuilder
 from atpg.netlist.model import Netlist, check_netlist
@@ -23,6 +25,8 @@ Expression = Any
 """A `pyeda.boolalg.expr.Expression`."""
 
 _MOST_TERMS = 2_000
+# Espresso cannot be stopped, and may take a time that is exponential in the inputs.
+_MOST_INPUTS_MINIMISED_HERE = 12
 _INDEXED = re.compile(r"(.+)\[((?:0|[1-9][0-9]*)(?:,(?:0|[1-9][0-9]*))*)\]")
 _GATES = {"not": "NOT", "and": "AND", "or": "OR", "xor": "XOR"}
 
@@ -185,6 +189,22 @@ def _minimised(netlist: Netlist, bdds: Bdds, function: Function) -> Expression:
         variable = pyeda.exprvar(tuple(reversed((indexed[1] if indexed else name).split("."))), indices)
         return variable if value else ~variable
 
-    expression = pyeda.Or(*(pyeda.And(*(literal(*pair) for pair in sorted(cube.items()))) for cube in cubes))
     # Espresso refuses constants, and one prime cube is minimal as it is.
-    return pyeda.espresso_exprs(expression)[0] if len(cubes) > 1 else expression
+    if len(cubes) > 1:
+        is_quick = len({column for cube in cubes for column in cube}) <= _MOST_INPUTS_MINIMISED_HERE
+        cubes = _espresso(cubes) if is_quick else in_process("Espresso", _espresso, cubes)
+    return pyeda.Or(*(pyeda.And(*(literal(*pair) for pair in sorted(cube.items()))) for cube in cubes))
+
+
+def _espresso(cubes: list[Cube]) -> list[Cube]:
+    """In Espresso's rows 1 stands for a 0, 2 for a 1, and 3 for an input that does not matter."""
+    from pyeda.boolalg import espresso, minimization
+
+    columns = sorted({column for cube in cubes for column in cube})
+    rows = {(tuple(cube.get(column, 2) + 1 for column in columns), (1,)) for cube in cubes}
+    espresso.set_config(**minimization.CONFIG)
+    rows = espresso.espresso(len(columns), 1, rows, intype=espresso.FTYPE)
+    return [
+        {column: code - 1 for column, code in zip(columns, row, strict=True) if code != 3}
+        for row, _ in sorted(rows)
+    ]

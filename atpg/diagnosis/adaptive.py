@@ -98,6 +98,8 @@ class DecisionStep:
         answers, netlist = self._tree._answers[self._rows, self._column], self._tree._netlist
         if isinstance(failed, bool | np.bool_):
             agrees = (answers != 0) == failed
+        elif not isinstance(failed, Iterable):
+            raise OptionError(f"answer True, False or the names of the failing outputs, not {failed!r}")
         elif netlist is None:
             raise OptionError(
                 "this tree knows only pass and fail; answer True if the test failed, else False"

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,7 @@ from atpg.faults.lists import FaultList
 from atpg.generation.job import Job, OutOfTime
 from atpg.generation.survey import Survey
 from atpg.netlist.chains import Flush
+from atpg.netlist.model import Netlist
 from atpg.netlist.rewiring import relaxed
 from atpg.simulation.bits import Bits
 from atpg.simulation.chain_test import chain_test_verdicts
@@ -80,14 +82,27 @@ def under_constraints(job: Job, classes: Ints, searched: Bytes, chain_test: Flus
     return statuses
 
 
+class _Follower(Job):
+    """A job on another netlist. It goes on for a moment after it has seen that its leader is to stop."""
+
+    def __init__(self, netlist: Netlist, leader: Job) -> None:
+        super().__init__(netlist, threads=leader.simulator.threads)
+        self._leader = leader
+        self._end = math.inf
+
+    def should_stop(self) -> bool:
+        if self._leader.should_stop():
+            self._end = min(self._end, time.monotonic() + _SECONDS_AFTER_STOP)
+        return super().should_stop() or time.monotonic() > self._end
+
+
 def _without_constraints(job: Job, faults: Ints) -> Bytes:
     if not len(faults):
         return np.zeros(0, np.uint8)
     origin = job.netlist.unconstrained
     copy = origin.derived(relaxed)
     lines = lines_in_copy(origin, *copy)[job.netlist.derived(original_lines)]
-    time_limit = _SECONDS_AFTER_STOP if job.should_stop() else None
-    with Job(copy.netlist, threads=job.simulator.threads, time_limit=time_limit) as free_job:
+    with _Follower(copy.netlist, job) as free_job:
         survey = Survey(free_job, moved(faults, lines), _CONFLICTS_TO_PROVE_REDUNDANT)
         with contextlib.suppress(OutOfTime):
             survey.run()

@@ -26,8 +26,8 @@ Function = Any
 Rails = tuple[Function, Function]
 
 # CUDD cannot be interrupted. These bound one operation, and one round of sifting.
-_BYTES_PER_NODE = 200
-_LEAST_BYTES = 1 << 25
+_BYTES_PER_NODE = 80
+_LEAST_BYTES = 1 << 24
 _SWAPS_PER_SIFTING = 20_000
 _FEWEST_NODES_SIFTED, _MOST_NODES_SIFTED = 2_000, 25_000
 _BITS_OF_A_FLOAT = 53

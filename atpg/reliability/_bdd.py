@@ -28,7 +28,7 @@ from ._wide import OverBudget, Wide, combined, narrowed, widened
 _NARROW_WIDTH = 80  # nodes a level, on average, above which arrays beat CUDD
 _CHEAP_WIDTH = 300  # with no more left than this, finishing costs less than another trial
 _TRIAL_NODES = 100_000
-_NODES_PER_VARIABLE = 20  # what its empty tables take
+_NODES_PER_VARIABLE = 50  # what its empty tables take
 _MAX_VARIABLES = 30_000  # CUDD recurses once for each
 _BYTES_PER_NODE = 16
 _MAX_ATTEMPTS = 2

@@ -152,9 +152,8 @@ class Table:
 
     def __init__(self, survival: Survival) -> None:
         self._survival = survival
-        self._made: set[float] = set()
-        self._starts, self._stops = np.empty(0), np.empty(0)
-        self._logs = np.empty((3, 0, len(_NODES)))
+        # Each piece is stored whole, so that neither another thread nor Ctrl-C can leave half of one.
+        self._pieces: dict[float, tuple[Floats, Floats, Floats]] = {}
 
     def __call__(self, times: Floats) -> Floats:
         inside = (times > 0) & np.isfinite(times)
@@ -162,26 +161,35 @@ class Table:
         if not inside.all():
             result[:, ~inside] = self._survival(times[~inside])
         at = np.log(times[inside])
-        for piece in set(np.unique(np.floor(at / self._SPAN)).tolist()) - self._made:
-            self._make(piece)
-        order = np.argsort(self._starts)
-        panel = order[np.searchsorted(self._starts[order], at, side="right") - 1]
-        position = 2 * (at - self._starts[panel]) / (self._stops - self._starts)[panel] - 1
-        for row, logs in enumerate(self._logs):
-            fitted = chebyshev.chebval(position, (logs @ _FIT).T[:, panel], tensor=False)
-            fitted = np.minimum(fitted, logs.max(axis=1)[panel] + 0.1)  # a fit overshoots at a jump
-            result[row, inside] = np.where(fitted > math.log(1.001 * self._FLOOR), np.exp(fitted), 0)
+        pieces = np.floor(at / self._SPAN)
+        for piece in np.unique(pieces).tolist():
+            if piece not in self._pieces:
+                self._pieces[piece] = self._made(piece)
+            places = np.flatnonzero(inside)[pieces == piece]
+            result[:, places] = self._fitted(at[pieces == piece], *self._pieces[piece])
         return result
 
-    def _make(self, piece: float) -> None:
+    def _fitted(self, at: Floats, starts: Floats, stops: Floats, rows: Floats) -> Floats:
+        panel = np.searchsorted(starts, at, side="right") - 1
+        position = 2 * (at - starts[panel]) / (stops - starts)[panel] - 1
+        fitted = np.array(
+            [chebyshev.chebval(position, (logs @ _FIT).T[:, panel], tensor=False) for logs in rows]
+        )
+        fitted = np.minimum(fitted, rows.max(axis=2)[:, panel] + 0.1)  # a fit overshoots at a jump
+        return np.where(fitted > math.log(1.001 * self._FLOOR), np.exp(fitted), 0)
+
+    def _made(self, piece: float) -> tuple[Floats, Floats, Floats]:
+        """Return the starts, the stops and the logarithms of the piece's panels, in order."""
         starts, stops = np.array([piece * self._SPAN]), np.array([(piece + 1) * self._SPAN])
+        smooth = []
         while len(starts):
             values = self._survival(np.exp(_points(starts, stops).ravel()))
             logs = np.log(values + self._FLOOR).reshape(3, -1, len(_NODES))
             errors = abs(logs @ _FIT)[..., -2:].max(axis=2)
             matters = logs.max(axis=2) > math.log(1e-40)
             rough = ((errors > 10 * _TOLERANCE) & matters).any(axis=0) & (stops - starts > 1e-7)
-            self._starts, self._stops = np.r_[self._starts, starts[~rough]], np.r_[self._stops, stops[~rough]]
-            self._logs = np.concatenate([self._logs, logs[:, ~rough]], axis=1)
+            smooth.append((np.stack([starts, stops])[:, ~rough], logs[:, ~rough]))
             starts, stops = _halves(starts[rough], stops[rough])
-        self._made.add(piece)
+        bounds, logs = (np.concatenate(parts, axis=1) for parts in zip(*smooth, strict=True))
+        order = np.argsort(bounds[0])
+        return bounds[0, order], bounds[1, order], logs[:, order]

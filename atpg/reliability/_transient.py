@@ -14,12 +14,15 @@ import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
+from atpg.interrupts import in_thread
+
 from ._checks import Floats, TooLargeError
 from ._stationary import Rates, reachable, relabelled
 
 MAX_DENSE_STATES = 2600
 _FIRST_CUT = 200
 _SERIES_TERMS = 32
+_COLUMNS_PER_PRODUCT = 512
 _FLUSHED = 1e-150  # products of smaller numbers are subnormal, and very slow
 _CACHED_FLOATS = 40_000_000
 _MAX_IMPLICIT_STEPS = 20_000
@@ -67,7 +70,7 @@ class _Part:
         self._pace = 1.01 * float(exits.max()) or 1.0
         self._generator = (rates.T - sparse.diags_array(exits)).tocsc()
         self._jump = (rates.T / self._pace + sparse.diags_array(1 - exits / self._pace)).tocsr()
-        self._cached_powers: list[Floats] = []
+        self._cached_powers: dict[int, Floats] = {}  # by number, so threads may add the same one
 
     def states(self, times: Floats) -> Iterator[Floats]:
         """Yield the probabilities at ascending times. The costs are rough seconds."""
@@ -123,15 +126,23 @@ class _Part:
         """Yield the transition matrix over 1, 2, 4, ... mean jumps, and whether it is the limit."""
         cache = self._cached_powers
         if not cache:
-            cache.append(self._series(np.eye(len(self._initial)), 1.0))
+            cache[0] = self._series(np.eye(len(self._initial)), 1.0)
         power, number = cache[0], 1
         yield power, False
         while True:
-            previous, power = power, cache[number] if number < len(cache) else _stochastic(power @ power)
-            if number == len(cache) and number * power.size < _CACHED_FLOATS:
-                cache.append(power)
+            previous, power = power, cache[number] if number in cache else _squared(power)
+            if number * power.size < _CACHED_FLOATS:
+                cache[number] = power
             number += 1
             yield power, number % 8 == 0 and np.allclose(previous, power, rtol=1e-13, atol=0)
+
+
+def _squared(matrix: Floats) -> Floats:
+    """A few columns at a time, since Ctrl-C has to wait for each product."""
+    starts = range(0, len(matrix), _COLUMNS_PER_PRODUCT)
+    return _stochastic(
+        np.hstack([matrix @ matrix[:, start : start + _COLUMNS_PER_PRODUCT] for start in starts])
+    )
 
 
 def _stochastic(columns: Floats) -> Floats:
@@ -158,7 +169,8 @@ class _Implicit:
         for pole in denominator.roots[denominator.roots.imag >= 0]:  # a conjugate pair is twice the real part
             residue = numerator(pole) / denominator.deriv()(pole) * (2 if pole.imag else 1)
             shifted = span * self._generator - (pole if pole.imag else pole.real) * identity
-            terms.append((residue, splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)))
+            factorise = functools.partial(splu, shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+            terms.append((residue, in_thread(factorise)))
 
         def step(state: Floats) -> Floats:
             padded = state + _FLUSHED  # or the far states would decay through the subnormal numbers

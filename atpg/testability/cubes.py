@@ -1,13 +1,11 @@
 """One test cube for each fault, as literals `2 * column + value`."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from atpg import _kernel
-from atpg.arrays import Bytes, Ints, starts_of
+from atpg.arrays import Bytes, Ints
 from atpg.generation.cubes import literals_of
-from atpg.generation.job import FOUND, GAVE_UP, WORK_PER_CALL, Job
+from atpg.generation.job import FOUND, GAVE_UP, Job
 from atpg.generation.sat import Formula
 from atpg.generation.survey import KERNEL_CONFLICTS, SAT_CONFLICTS
 
@@ -19,20 +17,18 @@ def find_cubes(job: Job, faults: Ints) -> dict[int, list[int]]:
     def search(builder: _kernel.PatternBuilder, witness: Bytes) -> None:
         builder.start(witness)
         done = 0
-        while done < len(faults):
-            outcomes, sizes, literals = builder.probe(
-                job.sites[faults[done:]], KERNEL_CONFLICTS, WORK_PER_CALL
-            )
-            for outcome, (start, stop) in zip(outcomes, pairwise(starts_of(sizes).tolist()), strict=True):
-                fault = int(faults[done])
-                if outcome == GAVE_UP and (test := _test_by_sat(job, fault)) is not None:
+        for outcomes, found in job.probing(builder, faults, KERNEL_CONFLICTS):
+            tried = faults[done : done + len(outcomes)]
+            found_for = dict(zip(tried[outcomes == FOUND].tolist(), found, strict=True))
+            for fault, outcome in zip(tried.tolist(), outcomes.tolist(), strict=True):
+                if outcome == FOUND:
+                    cubes[fault] = found_for[fault].tolist()
+                elif outcome == GAVE_UP and (test := _test_by_sat(job, fault)) is not None:
                     builder.start(np.where(test > 1, witness, test))
                     is_held = builder.hold(job.sites[[fault]])[0]
-                    cubes[fault] = literals_of(builder.cube() if is_held else test)
+                    cubes[fault] = np.asarray(literals_of(builder.cube() if is_held else test)).tolist()
                     builder.start(witness)
-                elif outcome == FOUND:
-                    cubes[fault] = literals[start:stop].tolist()
-                done += 1
+            done += len(outcomes)
             job.progress("Searching cubes", done, len(faults))
 
     job.with_builder(search, job.random_row())
