@@ -115,7 +115,7 @@ class Job:
     def probing(
         self, builder: _kernel.PatternBuilder, faults: Ints, conflicts: int
     ) -> Iterator[tuple[Bytes, list[Ints]]]:
-        """Search each fault alone, a slice of work at a time. Yield the outcomes, and the cubes of those found."""
+        """Search each fault alone. Yield the outcomes of each slice of work, and the cubes found in it."""
         while len(faults):
             self.check_time()
             outcomes, sizes, literals = builder.probe(self.sites[faults], conflicts, WORK_PER_CALL)
