@@ -1,12 +1,15 @@
 """Keeps Ctrl-C working while compiled code runs that never looks for signals.
 
 Python acts on a signal only in the main thread, between two calls of such code. So a long call goes to a
-thread or a child process, and the caller waits.
+thread or a child process, and the caller waits. A program may also lay a fuse, as a last resort.
 """
 
+import contextlib
+import os
+import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from atpg.errors import Error
@@ -74,3 +77,38 @@ def in_process(name: str, work: Callable[..., _Answer], *arguments: object) -> _
     if outcome[1] is not None:
         raise outcome[1]
     return answer
+
+
+class _Fuse:
+    """Ends the process a moment after SIGINT or SIGTERM, if Python has not. Only a program lays it."""
+
+    def __init__(self) -> None:
+        self._hold: Callable[[bool], None] | None = None
+        self._holders = 0
+
+    def lay(self, seconds: float, status: int, last_words: bytes) -> None:
+        """Call it from the main thread."""
+        from atpg import _kernel
+
+        listening, telling = os.pipe()
+        os.set_blocking(telling, False)
+        signal.set_wakeup_fd(telling, warn_on_full_buffer=False)
+        _kernel.lay_fuse(listening, seconds, status, last_words)
+        self._hold = _kernel.hold_fuse
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """For a block that has something to save or to clean up after an interrupt."""
+        self._count(1)
+        try:
+            yield
+        finally:
+            self._count(-1)
+
+    def _count(self, change: int) -> None:
+        if self._hold is not None:
+            self._holders += change
+            self._hold(self._holders > 0)
+
+
+fuse = _Fuse()

@@ -125,6 +125,7 @@ def command(
     """
     from atpg import Interrupted, files, generate, read_patterns
     from atpg.formats.pattern_files import pattern_writer
+    from atpg.interrupts import fuse
 
     outputs = outputs or (f"{files.stem(source.name)}.pat",)
     inputs = [*source.files, fault_file, top_up]
@@ -138,6 +139,8 @@ def command(
         pattern_writer(output, netlist)
     faults = read_fault_file(fault_file, netlist)
     given = None if top_up is None else read_patterns(top_up, netlist)
+    # From here on, an interrupt has patterns to write.
+    click.get_current_context().with_resource(fuse.held())
     try:
         with progress_bar() as progress:
             result = generate(

@@ -12,10 +12,12 @@ import psutil
 import pytest
 
 import atpg
-from atpg import symbolic
+from atpg import _kernel, circuits, symbolic
 from atpg.compaction.exact import smallest_cover
 from atpg.generation.sat import Formula
 from atpg.interrupts import in_process, in_thread
+from atpg.simulation.bits import RandomBits, whole
+from atpg.simulation.simulator import Simulator
 
 
 @contextlib.contextmanager
@@ -37,6 +39,12 @@ def interrupted(is_due):
         signal.signal(signal.SIGALRM, before)
 
 
+def at_fourth_look():
+    """Signals that arrive during one deaf call count as one, so only a call that looks gets this far."""
+    looks = itertools.count(1)
+    return lambda: next(looks) == 4
+
+
 def pigeonhole(holes=14):
     """A netlist whose `y/0` is redundant, for a reason that no SAT solver finds in time."""
     builder = atpg.NetlistBuilder("pigeonhole")
@@ -46,6 +54,23 @@ def pigeonhole(holes=14):
         rules += [builder.add_gate(a + b, "NAND", [a, b]) for a, b in itertools.combinations(hole, 2)]
     builder.add_output(builder.add_gate("y", "AND", rules))
     return builder.build()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_inside_one_call_of_the_fault_simulator(threads):
+    simulator = Simulator(circuits.multiplier(24), threads)
+    simulation = simulator.simulation(whole(RandomBits(1 << 22, 48, 0)))
+    with interrupted(at_fourth_look()):
+        simulation.detection_counts(simulator.compiled.faults, 1 << 22)
+
+
+def test_inside_one_operation_on_diagrams():
+    diagrams, halves = _kernel.Diagrams(1 << 24, 1 << 62), [0, 0]
+    for bit in range(28):  # each half is small, and has to remember its bits all the way to their partners
+        pair = diagrams.conjunction(diagrams.variable(bit), diagrams.variable(28 + bit))
+        halves[bit % 2] = diagrams.parity(halves[bit % 2], pair)
+    with interrupted(at_fourth_look()):
+        diagrams.probability(*halves)
 
 
 def test_the_sat_solver_leaves_sigint_to_python():
@@ -96,6 +121,22 @@ def test_answers_and_errors_come_back_from_a_thread_and_a_process():
             call()
     with pytest.raises(atpg.Error, match="the process for dying ended without an answer"):
         in_process("dying", os._exit, 3)
+
+
+def test_the_fuse_ends_code_that_never_looks_but_waits_while_it_is_held():
+    program = """
+import collections, itertools, signal, time
+from atpg.interrupts import fuse
+signal.signal(signal.SIGTERM, lambda *_: None)
+fuse.lay(0.01, 130, b"last words")
+with fuse.held():
+    signal.raise_signal(signal.SIGTERM)
+    time.sleep(0.1)
+    print("saved", flush=True)
+collections.deque(itertools.count(), maxlen=0)
+"""
+    ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300)
+    assert (ran.returncode, ran.stdout, ran.stderr) == (130, "saved\n", "last words")
 
 
 @pytest.mark.parametrize(

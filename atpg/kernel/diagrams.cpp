@@ -4,6 +4,8 @@
 #include <random>
 #include <stdexcept>
 
+#include "interrupts.hpp"
+
 namespace atpg {
 namespace {
 
@@ -11,6 +13,7 @@ constexpr Edge kFalse = 0, kTrue = 1;
 constexpr uint32_t kMaxNodes = 1 << 29;
 // The tables also grow with the work, up to here, because counting adds no nodes.
 constexpr int kMostBitsForWork = 20;
+constexpr uint64_t kStepsBetweenChecks = 1 << 16;
 
 enum Question : uint64_t { kConjunction = 1, kParity, kProbability };
 
@@ -99,6 +102,7 @@ Edge Diagrams::make(uint32_t top, Edge low, Edge high) {
 
 void Diagrams::count_step() {
     if (++work_ > work_limit_) throw std::overflow_error("too much work");
+    if (work_ % kStepsBetweenChecks == 0) check_interrupts();
     if (nodes_.size() >> table_bits_ || (table_bits_ < kMostBitsForWork && work_ >> (table_bits_ + 2))) grow_tables();
 }
 

@@ -7,6 +7,7 @@
 #include <system_error>
 #include <vector>
 
+#include "interrupts.hpp"
 #include "lanes.hpp"
 
 namespace atpg {
@@ -44,11 +45,21 @@ class Tasks {
 public:
     explicit Tasks(size_t count) : count_(count) {}
     size_t count() const { return count_; }
-    bool take(size_t& task) { return (task = next_.fetch_add(1, std::memory_order_relaxed)) < count_; }
+    // Throws after Ctrl-C, and then the other threads get no more.
+    bool take(size_t& task) {
+        try {
+            watch_.look();
+        } catch (...) {
+            next_ = count_;
+            throw;
+        }
+        return (task = next_.fetch_add(1, std::memory_order_relaxed)) < count_;
+    }
 
 private:
     size_t count_;
     std::atomic<size_t> next_{0};
+    InterruptWatch watch_;
 };
 
 // Calls `work` on up to this many threads at once, the caller's among them, and passes on what it throws.

@@ -7,6 +7,7 @@ void bind_simulation(nb::module_& module);
 void bind_search(nb::module_& module);
 void bind_sequential(nb::module_& module);
 void bind_signatures(nb::module_& module);
+void bind_interrupts(nb::module_& module);
 }  // namespace atpg
 
 NB_MODULE(_kernel, module) {
@@ -17,4 +18,5 @@ NB_MODULE(_kernel, module) {
     atpg::bind_search(module);
     atpg::bind_sequential(module);
     atpg::bind_signatures(module);
+    atpg::bind_interrupts(module);
 }
