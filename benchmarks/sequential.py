@@ -1,6 +1,6 @@
-"""Measures the flow from mapped netlists to STIL, sequential grading, partial scan and the EPFL suite.
+"""Measures the flow from mapped netlists to STIL, reading cells, sequential grading, partial scan and EPFL.
 
-    python benchmarks/sequential.py [flow] [grading] [partial] [epfl] [--hope PROGRAM] [--benchmarks FOLDER]
+    python benchmarks/sequential.py [flow] [reading] [grading] [partial] [epfl] [--hope PROGRAM]
 
 Each figure is of whole commands. CPU seconds are user and system together. Exit status 1 means that two
 results which must agree do not.
@@ -79,6 +79,34 @@ def flow(options):
     return agree
 
 
+def reading(options):
+    """Read flat netlists of 100,000 and 1,000,000 cells: copies of the scanned AES core."""
+    liberty = options.benchmarks / "liberty" / "sg13g2.lib"
+    atpg("scan", options.benchmarks / "mapped" / "aes_sg13g2.v", "--liberty", liberty, "-o", "core.v")
+    head, body = Path("core.v").read_text().removesuffix("endmodule\n").split("\n);\n", 1)
+    ports, body = re.findall(r"(?m)^  (?:in|out)put .*\n", body), re.sub(r"(?m)^  (in|out)put .*\n", "", body)
+    # All copies share the clock and the scan enable. Every other name gets the number of its copy.
+    name = re.compile(r"(?<![\w.'])(?!(?:sg13g2_\w+|input|output|wire|assign|clk|scan_en)\b)(?=[A-Za-z_])")
+    parts = [name.sub("@", text) for text in (head.partition("(")[2] + ",", "".join(ports), body)]
+    for copies in (10, 100):
+        names, declarations, cells = (
+            dict.fromkeys(
+                line for copy in range(copies) for line in part.replace("@", f"u{copy}_").split("\n")
+            )
+            for part in parts
+        )
+        lines = ["module copies (", "".join(names).rstrip(",") + ");", *declarations, *cells, "endmodule"]
+        Path("copies.v").write_text("\n".join(lines))
+        del cells, lines
+        script = f"import atpg; n = atpg.read_netlist('copies.v', liberty={str(liberty)!r}); print(n, end='')"
+        run = measured(sys.executable, "-c", script)
+        print(
+            f"{run.printed}: {run.cpu:.1f} s of CPU, {run.wall:.1f} s in all, {run.megabytes:.0f} MB",
+            flush=True,
+        )
+    return True
+
+
 def grading(options):
     shutil.copy(options.benchmarks / "iscas89" / "s38417.bench", ".")
     rng, inputs = random.Random(0), atpg("info", "s38417.bench").result["netlist"]["inputs"]
@@ -113,7 +141,7 @@ def epfl(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (flow, grading, partial, epfl)}
+    parts = {part.__name__: part for part in (flow, reading, grading, partial, epfl)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--hope", type=lambda name: Path(name).resolve(), metavar="PROGRAM")

@@ -64,7 +64,7 @@ class Declarations:
         names, previous = [], None
         for port in items(header.ports.ports) if header.ports else ():
             if port.kind.name == "ImplicitAnsiPort":
-                previous = port.header if port.header.direction or previous is None else previous
+                previous = port.header if _direction(port.header) or previous is None else previous
                 self._declare_port(previous, port.declarator)
                 names.append(port.declarator.name.valueText)
             elif port.kind.name == "ImplicitNonAnsiPort" and port.expr.kind.name == "PortReference":
@@ -112,11 +112,10 @@ class Declarations:
                     self.module.aliases += [(net, _SUPPLIES[net_type], None) for net in bit_names(name, bus)]
 
     def _declare_port(self, header: Node, declarator: Node) -> None:
-        if header.kind.name not in ("NetPortHeader", "VariablePortHeader"):
-            raise behavioural(header)
+        direction = _direction(header) or "inout"
         is_register = header.dataType.kind.name == "RegType"
         name = self._declare_wire(declarator, header.dataType, is_register=is_register)
-        self._directions[name] = header.direction.valueText or "inout"
+        self._directions[name] = direction
 
     def _declare_wire(self, declarator: Node, data_type: Node, *, is_register: bool) -> str:
         name: str = declarator.name.valueText
@@ -164,3 +163,9 @@ class Declarations:
         if selector is None or selector.kind.name != "SimpleRangeSelect":
             raise NetlistError("write the range of a bus with both ends, as in [7:0]")
         return self.expressions.integer(selector.left), self.expressions.integer(selector.right)
+
+
+def _direction(header: Node) -> str:
+    if header.kind.name not in ("NetPortHeader", "VariablePortHeader"):
+        raise NetlistError(f"cannot read the port {excerpt(written(header.parent))}; give it a plain name")
+    return str(header.direction.valueText)

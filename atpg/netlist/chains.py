@@ -9,7 +9,7 @@ from atpg.netlist.constants import Constants
 from atpg.netlist.functions import CONSTANT
 from atpg.netlist.model import Netlist
 
-CHAIN_TEST_LOADS = 2  # 0011..., and its complement
+CHAIN_TEST_LOADS = 2
 
 _SCAN_OUTPUT_NAME = re.compile(r"scan.?out|(?<![a-z])s(d|can)?o(ut)?(?![a-z])", re.IGNORECASE)
 

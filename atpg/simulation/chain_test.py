@@ -33,8 +33,18 @@ class ChainTest(NamedTuple):
 
 
 def chain_words(netlist: Netlist, load: int) -> list[Bytes]:
-    """Return the bits that one load of the chain test shifts into each chain: 0011..., or its complement."""
-    return [np.resize(_WORD ^ (load & 1), len(chain.cells)).astype(np.uint8) for chain in netlist.scan_chains]
+    """Return the bits that a load of the chain test shifts into each chain.
+
+    The first is 0011.... The second starts with the complement of that, for short chains, and goes on at
+    random, because logic can copy a regular word from cell to cell by chance.
+    """
+    words = []
+    for number, chain in enumerate(netlist.scan_chains):
+        word = np.resize(_WORD ^ load, len(chain.cells)).astype(np.uint8)
+        if load and (rest := len(word) - len(_WORD)) > 0:
+            word[len(_WORD) :] = whole(RandomBits(rest, 1, number)).rows()[:, 0]
+        words.append(word)
+    return words
 
 
 def own_chain_test(netlist: Netlist) -> ChainTest:
