@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from atpg.errors import NetlistError, StrPath, excerpt, suggestion
-from atpg.limits import MAX_HIERARCHY_DEPTH
-from atpg.limits import MAX_INSTANCES as MAX_INSTANCES
+from atpg.limits import MAX_HIERARCHY_DEPTH, MAX_INSTANCES
 from atpg.netlist.cells import Cell, Origin, black_box
 from atpg.netlist.design import FLOATING, TIES, Design, Instance, Port, Range, sources_first
 from atpg.netlist.multi_bit import split

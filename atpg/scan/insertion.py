@@ -11,7 +11,6 @@ from atpg.errors import NetlistError, OptionError, check_integer, excerpt, warn
 from atpg.netlist.chains import ScanChain, scan_cycles
 from atpg.netlist.clocks import Clocks, Pulse
 from atpg.netlist.constraining import PARTIAL_SCAN_ENABLE, constrain, held_for_test
-from atpg.netlist.design import Design
 from atpg.netlist.designs import design_of
 from atpg.netlist.lowering import lower
 from atpg.netlist.model import Netlist, check_netlist
@@ -93,68 +92,29 @@ def insert_scan(
     """
     check_netlist(netlist)
     check_integer("chains", chains, 1)
-    origin, design = netlist.unconstrained, netlist.derived(design_of)
     options = {"chains": int(chains), "partial": bool(partial), "test_mode": bool(test_mode)}
+    path = netlist.derived(design_of).path
     if netlist.scan_chains:
-        raise NetlistError(f"{excerpt(netlist.name)} has scan chains already", design.path)
-    constraints = netlist.setup.constraints if netlist.setup else Constraints()
-    held = {name: value for name, value in constraints.held.items() if value is not None}
-    named_clocks = netlist.setup.clocks if netlist.setup else ()
-    clocks, bypasses, prepared = Clocks(design, held, named_clocks), 0, netlist
-    if test_mode and (
-        bypassing := with_test_mode(design, clocks, _self_resetting(origin, design, constraints))
-    ):
-        design, bypasses = bypassing.design(), bypassing.multiplexers
-        clocks, origin = (
-            Clocks(design, held, named_clocks),
-            lower(design, pins=True, held=held, clocks=named_clocks),
-        )
-        constraints = dataclasses.replace(constraints, held={**constraints.held, bypassing.enable: 1})
-        prepared = constrain(origin, constraints)
-    elif found := contention(netlist, RandomBits(_TRIALS_FOR_CONTENTION, len(netlist.input_columns), 0)):
-        warn(
-            f"the drivers of net {excerpt(found[1])} can fight in a test; --test-mode prevents it",
-            design.path,
-        )
-    if not origin.flip_flops:
-        warn(f"{excerpt(netlist.name)} has no flip-flops, so it needs no scan chain", design.path)
+        raise NetlistError(f"{excerpt(netlist.name)} has scan chains already", path)
+    prepared, bypasses = _with_bypasses(netlist) if test_mode else (netlist, 0)
+    if found := contention(prepared, RandomBits(_TRIALS_FOR_CONTENTION, len(prepared.input_columns), 0)):
+        warn(f"the drivers of net {excerpt(found[1])} can fight in a test; --test-mode prevents it", path)
+    if not netlist.flip_flop_count:
+        warn(f"{excerpt(netlist.name)} has no flip-flops, so it needs no scan chain", path)
         return ScanResult(netlist=prepared, original=netlist, options=options, multiplexers=bypasses)
-    pulses = clocks.pulses
-    chosen = _scannable(origin, design, constraints, pulses)
+    design, pulses = prepared.derived(design_of), _clocks(prepared).pulses
+    chosen = _scannable(prepared, pulses)
     if partial:
-        breakers = cycle_breakers(dependencies(origin, chosen)) or {min(chosen)}
+        breakers = cycle_breakers(dependencies(prepared.unconstrained, chosen)) or {min(chosen)}
         chosen = {net: number for net, number in chosen.items() if net in breakers}
     if chains > len(chosen):
         raise OptionError(f"{chains} chains need as many flip-flops, but only {len(chosen)} can be scanned")
-
-    # A flip-flop that acts late must come before the early ones, or a bit would pass both in one cycle.
-    order = sorted(chosen.values(), key=lambda number: (-pulses[number].idle, pulses[number].port))
     stitcher = Stitcher(design, PARTIAL_SCAN_ENABLE if partial else "scan_en")
-    for gating in dict.fromkeys(gating for number in order for gating in pulses[number].gatings):
-        stitcher.open_gate(gating)
-    ends = []
-    for chain, (start, stop) in enumerate(pairwise(-(-len(order) * n // chains) for n in range(chains + 1))):
-        net = stitcher.add_input(f"scan_in_{chain}")
-        for place, number in enumerate(order[start:stop], start):
-            before = order[max(place - 1, start)]
-            if pulses[before].port != pulses[number].port:
-                if not pulses[before].idle:
-                    net = stitcher.lock_up(before, net)
-                elif pulses[number].idle:
-                    warn(f"chain {chain} passes between the falling edges of two clocks, so mind their skew")
-            net = stitcher.link(number, net)
-        ends.append(net)
-    for chain, net in enumerate(ends):
-        stitcher.add_output(f"scan_out_{chain}", net)
-
-    stitched = stitcher.design()
-    lowered = lower(stitched, pins=not stitched.is_plain, held=held, clocks=named_clocks)
-    scanned = constrain(
-        lowered, dataclasses.replace(constraints, scan_enables=(stitcher.enable,), unroll=bool(partial))
-    )
-    if len(scanned.flip_flops) < len(order) or len(scanned.scan_chains) != chains:
+    _stitch(stitcher, {number: pulses[number] for number in chosen.values()}, chains)
+    scanned = _edited(prepared, stitcher, scan_enables=(stitcher.enable,), unroll=bool(partial))
+    if len(scanned.flip_flops) < len(chosen) or len(scanned.scan_chains) != chains:
         raise NetlistError(
-            "the new chains would not shift; check what --hold does to clocks and resets", design.path
+            "the new chains would not shift; check what --hold does to clocks and resets", path
         )
     return ScanResult(
         netlist=scanned,
@@ -167,32 +127,82 @@ def insert_scan(
     )
 
 
-def _flip_flops(origin: Netlist, design: Design) -> Iterator[tuple[int, int]]:
+def _with_bypasses(netlist: Netlist) -> tuple[Netlist, int]:
+    """Return the netlist with a test mode, if it needs one, and the number of multiplexers that this took."""
+    stitcher = with_test_mode(netlist.derived(design_of), _clocks(netlist), _self_resetting(netlist))
+    return (netlist, 0) if stitcher is None else (_edited(netlist, stitcher), stitcher.multiplexers)
+
+
+def _stitch(stitcher: Stitcher, pulses: Mapping[int, Pulse], chains: int) -> None:
+    # A flip-flop that acts late must come before the early ones, or a bit would pass both in one cycle.
+    order = sorted(pulses, key=lambda number: (-pulses[number].idle, pulses[number].port))
+    for gating in dict.fromkeys(gating for number in order for gating in pulses[number].gatings):
+        stitcher.open_gate(gating)
+    ends = []
+    for chain, (start, stop) in enumerate(pairwise(-(-len(order) * n // chains) for n in range(chains + 1))):
+        net = stitcher.link(order[start], stitcher.add_input(f"scan_in_{chain}"))
+        for before, number in pairwise(order[start:stop]):
+            if pulses[before].port != pulses[number].port:
+                if not pulses[before].idle:
+                    net = stitcher.lock_up(before, net)
+                elif pulses[number].idle:
+                    warn(f"chain {chain} passes between the falling edges of two clocks, so mind their skew")
+            net = stitcher.link(number, net)
+        ends.append(net)
+    for chain, net in enumerate(ends):
+        stitcher.add_output(f"scan_out_{chain}", net)
+
+
+def _constraints(netlist: Netlist) -> Constraints:
+    return netlist.setup.constraints if netlist.setup else Constraints()
+
+
+def _holds_and_clocks(netlist: Netlist) -> tuple[dict[str, int], tuple[str, ...]]:
+    held = {name: value for name, value in _constraints(netlist).held.items() if value is not None}
+    return held, netlist.setup.clocks if netlist.setup else ()
+
+
+def _clocks(netlist: Netlist) -> Clocks:
+    return Clocks(netlist.derived(design_of), *_holds_and_clocks(netlist))
+
+
+def _edited(netlist: Netlist, stitcher: Stitcher, **changes: Any) -> Netlist:
+    """Return the stitcher's design under the constraints of the netlist, with these changes to them."""
+    design, (held, clocks) = stitcher.design(), _holds_and_clocks(netlist)
+    lowered = lower(design, pins=not design.is_plain, held=held, clocks=clocks)
+    return constrain(lowered, dataclasses.replace(_constraints(netlist), **changes))
+
+
+def _flip_flops(netlist: Netlist) -> Iterator[tuple[int, int]]:
     """Yield the net and the instance of each."""
-    numbers = (number for number, instance in enumerate(design.instances) if instance.cell.is_flip_flop)
-    return enumerate(numbers, len(origin.inputs))
+    instances = netlist.derived(design_of).instances
+    numbers = (number for number, instance in enumerate(instances) if instance.cell.is_flip_flop)
+    return enumerate(numbers, len(netlist.unconstrained.inputs))
 
 
-def _self_resetting(origin: Netlist, design: Design, constraints: Constraints) -> set[int]:
+def _self_resetting(netlist: Netlist) -> set[int]:
     """Return the instances whose asynchronous clear or preset no input keeps off."""
-    values = held_for_test(origin, constraints).values
+    origin = netlist.unconstrained
+    values = held_for_test(origin, _constraints(netlist)).values
     releases = origin.layout.releases if origin.layout else {}
     return {
         number
-        for net, number in _flip_flops(origin, design)
+        for net, number in _flip_flops(netlist)
         if any(values.get(control) != value for control, value in releases.get(net, ()))
     }
 
 
-def _scannable(
-    origin: Netlist, design: Design, constraints: Constraints, pulses: Mapping[int, Pulse]
-) -> dict[int, int]:
+def _scannable(netlist: Netlist, pulses: Mapping[int, Pulse]) -> dict[int, int]:
     """Return the instance of each flip-flop that can shift, by its net, and warn of the others."""
-    self_resetting = _self_resetting(origin, design, constraints)
+    origin, design, self_resetting = (
+        netlist.unconstrained,
+        netlist.derived(design_of),
+        _self_resetting(netlist),
+    )
     shifts = cache(can_shift)
     scannable: dict[int, int] = {}
     left_out: dict[str, list[str]] = {}
-    for net, number in _flip_flops(origin, design):
+    for net, number in _flip_flops(netlist):
         if number not in pulses:
             reason = (
                 "no input clocks it; --clock names a clock, --hold selects one, and --test-mode adds a bypass"

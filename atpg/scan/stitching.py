@@ -41,10 +41,7 @@ class Stitcher:
         self._with_pins = cache(
             lambda cell, more: dataclasses.replace(cell, pins=cell.pins + more) if more else cell
         )
-        self._forced: list[set[str | None]] = [
-            {ZERO},
-            {ONE},
-        ]  # the nets with each value while the enable is on
+        self._switched = {ZERO: ZERO, ONE: ONE}  # what a net follows while the enable is on
         self._inverses: dict[str, str] = {}
         self._choices: dict[tuple[str, str, str], str] = {}
         self.enable = self.add_input(enable_name)
@@ -150,19 +147,22 @@ class Stitcher:
         return net
 
     def force(self, number: int, values: Mapping[str, int]) -> None:
+        """Give pins of an instance these values while the enable is on."""
         for pin, value in values.items():
-            if self._instances[number].net(pin) in (None, FLOATING, TIES[1 - value]):
-                self._connect(number, {pin: self._enable_at(value, self._instances[number])})
-            elif self._instances[number].net(pin) not in self._forced[value]:
-                self.switch(number, pin, (ZERO, ONE)[value])
-            self._forced[value].add(self._instances[number].net(pin))
+            instance = self._instances[number]
+            if instance.net(pin) in (None, FLOATING, TIES[1 - value]):
+                self._connect(number, {pin: (net := self._enable_at(value, instance))})
+                self._switched[net] = TIES[value]
+            else:
+                self.switch(number, pin, TIES[value])
 
-    def switch(self, number: int, pin: str, shifted: str) -> None:
-        """Put a multiplexer in front of a pin."""
+    def switch(self, number: int, pin: str, other: str) -> None:
+        """Make a pin follow another net while the enable is on, with a multiplexer unless it does so."""
         instance = self._instances[number]
-        self._connect(
-            number, {pin: self._choose(self.enable, instance.net(pin) or FLOATING, shifted, instance)}
-        )
+        usual = instance.net(pin) or FLOATING
+        if self._switched.get(usual) != other:
+            self._connect(number, {pin: (net := self._choose(self.enable, usual, other, instance))})
+            self._switched[net] = other
 
     def _choose(self, select: str, at_0: str, at_1: str, beside: Instance) -> str:
         if (select, at_0, at_1) not in self._choices:
