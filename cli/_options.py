@@ -4,33 +4,12 @@ from collections.abc import Callable
 
 import click
 
+from ._numbers import Seconds, Whole
+
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 patterns_argument = click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-seed_option = click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    metavar="N",
-    help="Seed of every random choice.",
-)
-threads_option = click.option(
-    "--threads",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Threads to use; the result does not depend on it.  [default: all cores]",
-)
-backtrack_limit_option = click.option(
-    "--backtrack-limit",
-    type=click.IntRange(min=0),
-    metavar="N",
-    help="Backtracks at which d, podem and path give up on a fault.",
-)
-node_limit_option = click.option(
-    "--node-limit", type=click.IntRange(min=1), metavar="N", help="BDD nodes at which difference gives up."
-)
 
 
 def output_option(
@@ -54,12 +33,12 @@ def output_option(
 def count_option(
     *names: str, help: str, least: int = 1, default: int | None = None, metavar: str = "N"
 ) -> Decorator:
-    kind = click.IntRange(min=least)
+    kind = Whole(least)
     return click.option(*names, type=kind, default=default, show_default=True, metavar=metavar, help=help)
 
 
 def time_limit_option(help: str, default: float | None = None) -> Decorator:
-    kind = click.FloatRange(min=0)
+    kind = Seconds()
     return click.option(
         "--time-limit", type=kind, default=default, show_default=True, metavar="SECONDS", help=help
     )
@@ -68,3 +47,17 @@ def time_limit_option(help: str, default: float | None = None) -> Decorator:
 def collapse_option(help: str) -> Decorator:
     kind = click.Choice(["none", "equivalence", "dominance", "checkpoint"])
     return click.option("--collapse", type=kind, default="equivalence", show_default=True, help=help)
+
+
+seed_option = count_option("--seed", least=0, default=0, help="Seed of every random choice.")
+threads_option = count_option(
+    "--threads", help="Threads to use; the result does not depend on it.  [default: all cores]"
+)
+backtrack_limit_option = count_option(
+    "--backtrack-limit",
+    least=0,
+    help="Backtracks at which d, podem and path give up on a fault.  [default: 1000]",
+)
+node_limit_option = count_option(
+    "--node-limit", help="BDD nodes at which difference gives up.  [default: 500000]"
+)

@@ -1,11 +1,11 @@
 """What the commands that end in a `Result` share: their options, their summary, and their checks."""
 
-from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
+from ._numbers import Share
 from ._options import Decorator
 from ._output import EXIT_CHECK_FAILED, echo, echo_error, echo_json, echo_table, plural
 
@@ -15,23 +15,6 @@ if TYPE_CHECKING:
     from atpg.simulation.result import Result
 
 _MOST_MISMATCHES_SHOWN = 10
-
-
-class Share(click.ParamType[Fraction]):
-    """A share of the whole, exactly as typed: `99.5%`, `99.5`, or `0.995`."""
-
-    name = "percent"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Fraction:
-        text = str(value).strip()
-        try:
-            number = Decimal(text.removesuffix("%").replace(",", "."))
-            is_in_range = 0 <= number <= 100 and number.adjusted() > -100
-        except InvalidOperation:
-            is_in_range = False
-        if not is_in_range:
-            self.fail(f"{text!r} is no percentage from 0% to 100%, such as 99.5%", param, ctx)
-        return Fraction(number) / (100 if text.endswith("%") or number > 1 else 1)
 
 
 min_coverage_option = click.option(

@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from ._cluster import scheduler_option
-from ._lengths import Length
 from ._netlist import NetlistSource, netlist_argument
+from ._numbers import Whole
 from ._options import count_option, json_option, output_option, seed_option, threads_option
 from ._output import progress_bar
 from ._reports import Reports, report_option
@@ -16,7 +16,7 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 
 @click.command("bist", short_help="Simulate a built-in self-test, and write its hardware.")
 @netlist_argument
-@click.option("--length", type=Length(1), required=True, metavar="L", help="Patterns from the generator.")
+@click.option("--length", type=Whole(1), required=True, metavar="L", help="Patterns from the generator.")
 @count_option("--width", least=2, metavar="W", help="Bits of the signature.  [default: 32]")
 @click.option(
     "--signature-polynomial",

@@ -15,7 +15,7 @@ from ._options import (
 )
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._reports import Reports, report_option
-from ._results import faults_option, read_fault_file
+from ._results import describe, faults_option, read_fault_file
 
 
 @click.command("diagnose", short_help="Find the fault that explains a failing chip.")
@@ -76,6 +76,7 @@ def command(
     if as_json:
         echo_json(diagnosis.to_dict())
         return
+    echo(f"{describe(netlist)}\n")
     _echo_diagnosis(diagnosis.to_dict())
     for line in wrote:
         echo(line)

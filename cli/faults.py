@@ -8,7 +8,7 @@ from ._options import (
     json_option,
     output_option,
 )
-from ._output import echo, echo_json, echo_lines
+from ._output import echo, echo_json, echo_lines, plural
 
 
 @click.command("faults", short_help="List the stuck-at faults.")
@@ -49,7 +49,7 @@ def command(
         head = json_head("faults", netlist, {"collapse": collapse})
         echo_json(head | {"total": total, "kept": len(kept), "faults": list(kept)})
     elif output is not None:
-        echo(f"Wrote {len(kept):,} of {total:,} faults to {output}")
+        echo(f"Wrote {len(kept):,} of {plural(total, 'fault')} to {output}")
     else:
         echo(f"# {netlist.name}: {len(kept):,} of {total:,} faults (--collapse {collapse})")
         echo_lines(f"{name}\n" for name in kept)

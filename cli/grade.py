@@ -84,7 +84,7 @@ def command(
     closing = [f"Graded {plural(len(result.patterns), f'random {unit}' if random else unit)}"]
     if result.response_check is not None and not result.wrong_responses:
         closing[0] += "; every expected response is right"
-    if result.collapsed.undetected and not (prove and result.sequences is not None):
+    if result.collapsed.undetected and not (prove and (result.sequences is not None or result.stopped)):
         closing.append(
             "Each undetected fault has a test that these patterns lack"
             if prove

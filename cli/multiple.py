@@ -5,6 +5,7 @@ import math
 import click
 
 from ._netlist import NetlistSource, netlist_argument
+from ._numbers import Whole
 from ._options import (
     count_option,
     json_option,
@@ -22,7 +23,7 @@ from ._results import describe
 @click.option(
     "--size",
     "sizes",
-    type=click.IntRange(1, 64),
+    type=Whole(1, 64),
     multiple=True,
     metavar="N",
     help="How many lines are stuck at once; repeatable.  [default: 2 and 3]",

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ._cluster import scheduler_option
-from ._lengths import Length
 from ._netlist import NetlistSource, netlist_argument
+from ._numbers import Chance, Share, Whole
 from ._options import (
     count_option,
     json_option,
@@ -18,7 +18,7 @@ from ._options import (
 )
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._reports import Reports, echo_report_table, report_option
-from ._results import Share, describe, faults_option, read_fault_file
+from ._results import describe, faults_option, read_fault_file
 
 if TYPE_CHECKING:
     from atpg.testability.prediction import Profile
@@ -33,7 +33,7 @@ _BAR_WIDTH = 40
 @click.option(
     "--length",
     "lengths",
-    type=Length(0),
+    type=Whole(0),
     multiple=True,
     metavar="L",
     help="Predict for L patterns; repeatable.",
@@ -49,7 +49,7 @@ _BAR_WIDTH = 40
 @click.option("--without-replacement", is_flag=True, help="No pattern repeats, as from an LFSR.")
 @click.option(
     "--resistant",
-    type=click.FloatRange(0, 1),
+    type=Chance(),
     metavar="P",
     help="List every fault with a probability below P.  [default: the ten hardest below 1e-4]",
 )
@@ -58,11 +58,9 @@ _BAR_WIDTH = 40
     type=click.Choice(["auto", "exact", "sampled"]),
     default="auto",
     show_default=True,
-    help="exact works harder, and fails rather than sample.",
+    help="How probabilities are found; exact works harder, and fails rather than sample.",
 )
-@click.option(
-    "--samples", type=Length(1), metavar="N", help="Sample N patterns.  [default: more for rare faults]"
-)
+@count_option("--samples", help="Sample N patterns.  [default: more for rare faults]")
 @count_option("--simulate", "runs", least=2, metavar="RUNS", help="Check against so many simulated runs.")
 @count_option(
     "--inputs",

@@ -10,6 +10,7 @@ from atpg.report.wording import chance_text, hours_text
 
 from ._completing import netlist_names
 from ._netlist import NetlistSource
+from ._numbers import Chance
 from ._options import (
     count_option,
     json_option,
@@ -26,11 +27,13 @@ _ROWS_SHOWN = 30
 @click.command("reliability", short_help="Evaluate a reliability model or a fault tree.")
 @click.argument("path", metavar="MODEL", type=click.Path())
 @click.option("--time", type=float, metavar="HOURS", help="The time at which to evaluate the model.")
-@click.option("--threshold", type=float, metavar="R", help="Find how long the reliability stays above R.")
+@click.option("--threshold", type=Chance(), metavar="R", help="Find how long the reliability stays above R.")
 @click.option("--top", metavar="BLOCK", help="Evaluate this block or gate instead of the file's top.")
 @click.option("--importance", is_flag=True, help="Rank the units by how much they matter.")
 @count_option("--cuts", help="List the minimal cuts of up to N units.")
-@click.option("--goal", type=float, metavar="R", help="Find the test coverage that the reliability R needs.")
+@click.option(
+    "--goal", type=Chance(), metavar="R", help="Find the test coverage that the reliability R needs."
+)
 @click.option(
     "--netlist",
     type=click.Path(),

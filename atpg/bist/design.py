@@ -24,6 +24,7 @@ from atpg.bist.polynomials import degree_of, polynomial_text, times_x
 from atpg.bist.registers import Lfsr, hex_text, step_matrix
 from atpg.errors import OptionError, check_integer
 from atpg.netlist.model import Netlist
+from atpg.quoting import plural
 
 DEFAULT_CHAINS = 32
 
@@ -53,7 +54,9 @@ class Design:
         else:
             check_integer("chains", chains, 1)
             if chains > cells:
-                raise OptionError(f"{netlist.name} has {cells} scan cells, too few for {chains} chains")
+                raise OptionError(
+                    f"{netlist.name} has {plural(cells, 'scan cell')}, too few for {chains} chains"
+                )
         return Design(netlist, lfsr, signature_polynomial, int(chains), masked)
 
     @property

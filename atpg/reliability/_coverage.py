@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from atpg import files
 from atpg.errors import StrPath
+from atpg.quoting import plural
 
 from . import _checks as check
 from ._checks import ModelError
@@ -159,7 +160,7 @@ def _test_coverage(key: str, source: Any, commands: tuple[str, ...]) -> tuple[fl
         coverage = check.probability(key, detected / (total - redundant))
         described = (
             f"{detected:,} of {total - redundant:,} uncollapsed faults of {document['netlist']['name']} "
-            f"that are not proved redundant, by {command} with {document['patterns']:,} patterns"
+            f"that are not proved redundant, by {command} with {plural(document['patterns'], 'pattern')}"
         )
     except (KeyError, TypeError, ValueError, ZeroDivisionError):
         raise ModelError(

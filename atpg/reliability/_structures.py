@@ -12,6 +12,7 @@ import numpy as np
 
 from atpg.errors import warn
 from atpg.limits import MAX_COPIES, MAX_EQUAL_COPIES, MAX_HIERARCHY_DEPTH, MAX_MODEL_BLOCKS
+from atpg.quoting import plural
 
 from . import _checks as check
 from ._block import Block, Part
@@ -100,7 +101,7 @@ class Structure(Block):
     def _checked_k(self, k: object, count: int) -> int:
         self.parameters["k"] = needed = check.whole(self._about("k"), k)
         if needed > count:
-            raise self._error(f"k is {needed}, but it has only {count} members; k cannot exceed n")
+            raise self._error(f"k is {needed}, but it has only {plural(count, 'member')}; k cannot exceed n")
         return needed
 
     def _notes(self) -> list[str]:

@@ -25,7 +25,6 @@ _CURVE_POINTS = 200
 #: Up to so many pairs of a class and a pattern, every detection is counted.
 _MOST_PAIRS = 1 << 29
 _DETECTIONS_LIMIT = 10
-_LINES_PER_STEP = 50_000
 _STATUS_WORDS = np.array([status.value for status in STATUSES], object)
 
 
@@ -90,12 +89,8 @@ def fault_details(result: Result, threads: int | None, progress: ProgressCallbac
 def named_places(faults: FaultList, progress: ProgressCallback) -> tuple[Objects, Objects, Objects]:
     """Return each fault's name, module and cell type. They are looked up once for both faults of a line."""
     lines, line_of = np.unique(faults.numbers >> 1, return_inverse=True)
-    line_name = faults.netlist.derived(FaultNames).line_name
-    names: Objects = np.array([""] * len(lines), object)
-    for start in range(0, len(lines), _LINES_PER_STEP):
-        step = slice(start, start + _LINES_PER_STEP)
-        names[step] = list(map(line_name, lines[step].tolist()))
-        progress("Naming faults", start, len(lines))
+    progress("Naming faults", 0, len(lines))
+    names: Objects = np.array(faults.netlist.derived(FaultNames).line_names(lines), object)
     modules, cells = np.empty((2, len(lines)), object)
     shared: dict[str, str] = {}
     for line, (module, _, cell) in enumerate(places_of(FaultList(faults.netlist, 2 * lines))):

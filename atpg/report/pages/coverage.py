@@ -79,7 +79,8 @@ def findings(document: Document) -> Iterator[Finding]:
             and document.get("sequences") is None
         ):
             proved = " Each undetected fault has a test that these patterns lack."
-            text += proved if options.get("prove") else " Some may be redundant; grade --prove finds out."
+            is_proved = options.get("prove") and not document.get("stopped")
+            text += proved if is_proved else " Some may be redundant; grade --prove finds out."
         yield Finding("warning", text)
     elif counts["detected"] == counts["total"]:
         yield Finding("good", "Every fault is detected.")

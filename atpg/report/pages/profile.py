@@ -28,7 +28,7 @@ _METHOD_PHRASES = {
     "bdd": "by BDD",
     "sampling": "by sampling",
     "conditioned": "by conditioned sampling",
-    "weighted": "by weighted sampling",
+    "weighted": "by splitting",
     "unknown": "unresolved",
 }
 _MOST_RESISTANT = 20
@@ -77,9 +77,7 @@ def statements(document: Document) -> Iterator[Finding]:
         verb = "detects" if length == 1 else "detect"
         yield Finding("neutral", f"{patterns_text(length)} {verb} {faults} with {confidence} confidence")
     if "weighted" in (document.get("methods") or {}):
-        yield Finding(
-            "warning", "Weighted sampling can miss most of a fault's tests, so lengths may be too long"
-        )
+        yield Finding("warning", "Splitting can miss most of a fault's tests, so lengths may be too long")
 
 
 def _target_finding(document: Document) -> Finding:
