@@ -69,7 +69,9 @@ def main() -> None:
         for suffix in options.formats:
             report = Path(folder, f"report.{suffix}")
             wall, used = writing_seconds(options.netlist, patterns, report, options.runs)
-            print(f"{suffix:5} {report.stat().st_size / 1e6:6.2f} MB  adds {wall:.2f} s ({used:.2f} s of CPU)")
+            print(
+                f"{suffix:5} {report.stat().st_size / 1e6:6.2f} MB  adds {wall:.2f} s ({used:.2f} s of CPU)"
+            )
             if suffix == "html" and options.chromium:
                 for step, seconds in browser_seconds(options.chromium, report).items():
                     print(f"      {step}: {seconds:.2f} s")

@@ -16,6 +16,8 @@ import pytest
 import atpg
 from atpg.cli import commands
 from atpg.simulation.coverage import percent
+from support.cells import LIBERTY
+from support.outside import CHECKOUT
 
 AND = "INPUT(a)\nINPUT(b)\nOUTPUT(y)\ny = AND(a, b)\n"
 
@@ -220,3 +222,45 @@ def test_a_long_run_shows_progress_and_an_interrupt_writes_beside_the_old_file(t
     netlist = atpg.circuits.multiplier(12)
     graded = atpg.grade(netlist, atpg.read_patterns(tmp_path / "multiplier12.interrupted.pat", netlist))
     assert (graded.collapsed.detected, graded.wrong_responses) == (report["collapsed"]["detected"], 0)
+
+
+def options_of(name):
+    return [each for each in commands.get_command(None, name).params if each.param_type_name == "option"]
+
+
+@pytest.mark.parametrize("name", commands.list_commands(None))
+def test_help_is_worded_alike_and_the_manual_lists_the_command(name):
+    for option in options_of(name):
+        sentence = option.help.partition("  [default")[0]
+        assert sentence[0].isupper() and sentence.endswith("."), option.name
+        assert ("; repeatable" in sentence) == option.multiple, option.name
+    assert f"| `{name}" in (CHECKOUT / "docs" / "commands.md").read_text()
+
+
+def test_whatever_takes_a_netlist_takes_its_library():
+    for name in commands.list_commands(None):
+        parameters = commands.get_command(None, name).params
+        takes_netlist = any("NETLIST" in (each.metavar or "") for each in parameters)
+        assert takes_netlist == any("--liberty" in each.opts for each in parameters), name
+
+
+def test_reliability_reads_its_netlist_with_a_library(run):
+    Path("cells.lib").write_text(LIBERTY)
+    cell = "input a, b; output y; AND2_X1 g(.A1(a), .A2(b), .ZN(y)); endmodule\n"
+    Path("n.v").write_text(f"module one(a, b, y); {cell}module other(a, b, y); {cell}")
+    Path("m.toml").write_text(
+        'top = "s"\nblock.u.reliability = 0.9\nblock.s.spares = { of = "u", count = 2 }'
+    )
+    asked = ["--goal", "95%", "--netlist", "n.v", "--liberty", "cells.lib", "--netlist-top", "other"]
+    assert "For a reliability of 0.95" in (output := run("reliability", "m.toml", *asked).stdout)
+    assert "profile of other" in output
+
+
+@pytest.mark.parametrize(
+    ("typed", "count"),
+    [("1e2", 100), ("1_0", 10), ("0", None), ("1.5", None), ("nan", None), ("1e-999999", None)],
+)
+def test_a_count_is_typed_alike_everywhere(run, typed, count):
+    for command in ("grade and2 --json --random", "bist and2 --json --length"):
+        result = run(*command.split(), typed, status=0 if count else 2)
+        assert json.loads(result.stdout)["patterns"] == count if count else "no whole number" in result.stderr
