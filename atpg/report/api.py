@@ -1,7 +1,7 @@
 """`Report`, `write_report` and `read_report`."""
 
-import copy
 import hashlib
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -29,6 +29,8 @@ class Report:
     `reliability.analyze` or `reliability.fit_growth`, or a `Profile`. `str()` gives the text report.
     """
 
+    _path: str | None = None  # of the file that it was read from
+
     def __init__(
         self, result: object, *, threads: int | None = None, progress: ProgressCallback | None = None
     ) -> None:
@@ -36,6 +38,7 @@ class Report:
 
         if isinstance(result, Report):
             self._document: Document = result._document
+            self._path = result._path
         else:
             self._document = collect(result, None, True, threads, progress or no_progress)
 
@@ -48,7 +51,7 @@ class Report:
         return text_of(self._page)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_document": self._document}
+        return {"_document": self._document, "_path": self._path}
 
     def _repr_html_(self) -> str:
         from atpg.report.html import fragment_of
@@ -87,13 +90,17 @@ class Report:
         """Return what changed from this to `other`, a report or a result. Gained is what only it detects."""
         from atpg.report.comparing import compared
 
-        return report_of(compared(self._document, Report(other)._document))
+        after = Report(other)
+        document = compared(self._document, after._document)
+        if self._path and after._path:
+            document["report"]["inputs"] = described_inputs([self._path, after._path])
+        return report_of(document)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the JSON file holds."""
         from atpg.report.stored import as_stored
 
-        return copy.deepcopy(as_stored(self._document))
+        return as_stored(self._document)
 
     @cached_property
     def _page(self) -> "Page":
@@ -102,15 +109,12 @@ class Report:
         return page_of(self._document)
 
     def _refuse_input(self, path: StrPath) -> None:
-        """A result knows its inputs by their hashes, wherever they lie now."""
+        """A result knows its netlist by its hash, and perhaps the names of its other inputs."""
         document = self._document
-        sides = [document["before"], document["after"]] if document["command"] == "report" else [document]
-        sources = [
-            source
-            for side in sides
-            for source in (side.get("netlist") or {}, *(details_of(side).get("inputs") or ()))
-        ]
-        if (digest := _sha256(path)) and any(source.get("sha256") == digest for source in sources):
+        sides = [document, *(document[side] for side in _sides(document))]
+        inputs = [source["path"] for side in sides for source in details_of(side).get("inputs") or ()]
+        files.check_writable(path, [self._path, *filter(os.path.isfile, inputs)])
+        if _sha256(path) in {side["netlist"]["sha256"] for side in sides if side.get("netlist")}:
             raise FileError("this is an input of the run; choose another name for the report", path)
 
 
@@ -128,20 +132,19 @@ def read_report(path: StrPath) -> Report:
     from atpg.report.stored import read_document
 
     _check_path(path)
-    return report_of(read_document(path))
+    return report_of(read_document(path), os.fspath(path))
 
 
-def report_of(document: Document) -> Report:
+def report_of(document: Document, path: str | None = None) -> Report:
     report = Report.__new__(Report)
-    report._document = document
+    report._document, report._path = document, path
     return report
 
 
 def summary_of(report: Report) -> Document:
     """Return what `--json` prints: all but the rows and curves."""
     document = report._document
-    sides = ("before", "after") if document["command"] == "report" else ()
-    inner = {side: summary_of(report_of(document[side])) for side in sides}
+    inner = {side: summary_of(report_of(document[side])) for side in _sides(document)}
     return {key: value for key, value in (document | inner).items() if key != "report"}
 
 
@@ -158,6 +161,10 @@ def format_of(path: StrPath) -> str:
 
 def described_inputs(paths: Iterable[StrPath]) -> list[Document]:
     return [{"path": str(path), "sha256": _sha256(path)} for path in paths]
+
+
+def _sides(document: Document) -> tuple[str, ...]:
+    return ("before", "after") if document["command"] == "report" else ()
 
 
 def _check_path(path: object) -> None:

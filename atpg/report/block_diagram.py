@@ -81,8 +81,11 @@ class _Layout:
     def __init__(self, blocks: Sequence[Document]) -> None:
         self.blocks = blocks
         self.boxes = 0
-        # A member that is copied is a pattern for new units, and so never shared.
-        self.uses = Counter(member for block in blocks for member in self._themselves(block))
+        #: How often each block stands in the system itself. A copy, with all inside it, is another thing.
+        self.uses = Counter([len(blocks) - 1])
+        for place in reversed(range(len(blocks))):
+            if place in self.uses:
+                self.uses.update(_not_copied(blocks[place]))
 
     def piece(self, place: int, depth: int, is_copy: bool = False) -> _Piece:
         block = self.blocks[place]
@@ -107,12 +110,6 @@ class _Layout:
         if kind == "series" and (place == len(self.blocks) - 1 or not block.get("name")):
             return inside
         return _framed(inside, f"{block['name']}: {_rule(block)}" if block.get("name") else _rule(block))
-
-    def _themselves(self, block: Document) -> list[int]:
-        settings = block["parameters"]
-        if block["kind"] == "paths":
-            return [member for route in _routes(block) for member in route]
-        return [] if "count" in settings or block["kind"] == "network" else list(block["members"])
 
     def _style(self, place: int, is_copy: bool) -> Any:
         return "shared" if self.uses[place] > 1 and not is_copy else "unit"
@@ -271,6 +268,15 @@ def _framed(inside: _Piece, title: str) -> _Piece:
     return _Piece(width, height, [*frame, *wires, *inside.at(lead, _TITLE + 4)])
 
 
+def _not_copied(block: Document) -> list[int]:
+    members, settings = block["members"], block["parameters"]
+    if block["kind"] == "paths":
+        return [member for route in _routes(block) for member in route]
+    if "count" in settings:
+        return list(members[-1:]) if settings.get("voter") and "stages" not in settings else []
+    return [] if block["kind"] == "network" else list(members)
+
+
 def _routes(block: Document) -> list[list[int]]:
     members, routes = block["members"], block["parameters"].get("paths")
     if type(routes) is not list or not all(type(route) is list and route for route in routes):
@@ -289,9 +295,10 @@ def _rule(block: Document) -> str:
     count = _whole(settings, "count") or len(block["members"]) - bool(settings.get("voter"))
     if kind == "spares":
         coverage = settings.get("coverage")
-        coverage = coverage.get("diagnostic") if type(coverage) is dict else coverage
+        factors = map(coverage.get, ("diagnostic", "switching")) if type(coverage) is dict else [coverage]
+        coverage = " x ".join(map(_value, factors))
         spares = plural(max(0, count - 1), f"{settings.get('standby')} spare")
-        return f"{spares}, coverage {_value(coverage)}"
+        return f"{spares}, coverage {coverage}"
     if kind == "consecutive":
         rule = "neighbours must work" if settings.get("type") == "G" else "failed neighbours fail it"
         return f"{settings.get('k')} {rule}{', in a ring' * bool(settings.get('circular'))}"
@@ -309,7 +316,7 @@ def _settings(block: Document) -> str:
 
 def _value(value: Any) -> str:
     if type(value) is dict:
-        return " ".join(_value(each) for each in value.values() if type(each) in (int, float))
+        return " ".join(f"{key} {_value(each)}" for key, each in value.items() if type(each) in (int, float))
     return f"{value:.9g}" if type(value) is float else value if type(value) is str else json.dumps(value)
 
 

@@ -171,10 +171,10 @@ def _drawings(
         values = None
         if simulator is not None and len(result.patterns):
             batch = result.patterns.bits.words(word, word + 1)
-            values = simulator.net_values(batch, np.arange(len(netlist.nets))).rows()
+            values = simulator.net_values(batch, np.arange(len(netlist.nets)))
         for row in its_rows:
             pattern = max(0, int(excitations[row]))
-            under = None if values is None else values[pattern % 64]
+            under = None if values is None else values.row(pattern % 64)
             cone = surroundings(netlist, int(numbers[row]), result.fault_list[row], under)
             drawings[row] = stored_drawing(cone, pattern + 1 if cone.nodes[0].value else None)
         progress("Drawing faults", len(drawings), len(rows))

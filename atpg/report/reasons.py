@@ -77,8 +77,13 @@ def _first_excitations(
         live = np.flatnonzero(first < 0)
         if not len(live):
             break
-        excites = simulator.net_values(batch, nets[live]).rows() == 1 - (faults[live] & 1).astype(np.uint8)
-        first[live] = np.where(excites.any(axis=0), offset + excites.argmax(axis=0), -1)
+        values = simulator.net_values(batch, nets[live])
+        excites = np.where(faults[live] & 1, ~values.ones, values.ones) & ~values.unknown_plane()
+        excites[-1] &= ~np.uint64(0) >> np.uint64(-batch.count % 64)
+        words = (excites != 0).argmax(axis=0)
+        bits_set = excites[words, np.arange(len(live))]
+        lowest = np.bitwise_count(~bits_set & (bits_set - np.uint64(1))).astype(np.int64)
+        first[live] = np.where(bits_set != 0, offset + 64 * words + lowest, -1)
         progress("Finding why faults escape", offset + batch.count, bits.count)
     return first
 

@@ -1,5 +1,6 @@
 """The JSON file of a report: writing it, and checking all of it on reading."""
 
+import copy
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -36,12 +37,14 @@ class _Damaged(Exception):
 
 
 def as_stored(document: Document) -> Document:
-    """Return a document with its table of faults in rows."""
+    """Return a copy of a document, with its table of faults in rows."""
     details = details_of(document)
     if (columns := details.get("faults")) is None:
-        return document
-    table = {"columns": list(columns), "rows": list(map(list, zip(*columns.values(), strict=True)))}
-    return document | {"report": details | {"faults": table}}
+        return copy.deepcopy(document)
+    stored = copy.deepcopy(document | {"report": details | {"faults": None}})
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    stored["report"]["faults"] = {"columns": list(columns), "rows": rows}
+    return stored
 
 
 def write_document(document: Document, path: StrPath) -> None:

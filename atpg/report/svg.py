@@ -104,7 +104,8 @@ def _rule(rule: Rule, across: Scale, up: Scale) -> str:
 
 def diagram_svg(diagram: Diagram) -> str:
     width, height = round(diagram.width), round(diagram.height)
-    size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
+    size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
+    size += f'style="max-width:100%;min-width:{0.7 * width:.0f}px;height:auto"'
     shapes = "".join(map(_shape, diagram.shapes))
     return f'<svg role="img" aria-label="{_text(diagram.title)}" {size} fill="currentColor">{shapes}</svg>'
 

@@ -55,6 +55,10 @@ def _result(path):
     reliability.RecoveryCoverage(path)
 
 
+def _report(path):
+    atpg.read_report(path).write(path.with_suffix(".html"))
+
+
 #: The suffix of each reader's files, and the call that reads one.
 READERS = {
     "bench": (".bench", _netlist),
@@ -75,6 +79,7 @@ READERS = {
     "failure_data": (".csv", reliability.read_failures),
     "checkpoint": (".checkpoint", _checkpoint),
     "result": (".json", _result),
+    "report": (".json", _report),
 }
 
 

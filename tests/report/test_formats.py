@@ -163,7 +163,12 @@ def test_what_has_no_report_is_refused(tmp_path):
         atpg.write_report(atpg.circuits.load("and2"), tmp_path / "r.html")
 
 
-def test_the_library_does_not_overwrite_the_netlist(tmp_path):
+def test_the_library_does_not_overwrite_an_input(tmp_path, result):
+    atpg.write_report(result, tmp_path / "r.json")
+    saved = atpg.read_report(tmp_path / "r.json")
+    for report in (saved, saved.compare(saved)):
+        with pytest.raises(atpg.FileError, match="an input of the run"):
+            report.write(tmp_path / "r.json")
     (tmp_path / "n.txt").write_text("INPUT(a)\nOUTPUT(a)\n")
     with pytest.raises(atpg.FileError, match="an input of the run"):
         atpg.write_report(atpg.generate(atpg.read_netlist(tmp_path / "n.txt")), tmp_path / "n.txt")

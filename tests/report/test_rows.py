@@ -82,7 +82,7 @@ def test_rows_curve_and_drawings_agree_with_the_plain_simulator(seed, monkeypatc
 
 def test_a_fault_that_is_first_excited_late_is_drawn_under_that_pattern():
     netlist = atpg.parse_bench("INPUT(a, b) OUTPUT(y) y = AND(a, b)")
-    drawings = details(atpg.grade(netlist, ["00"] * 130 + ["10"], faults=["a/0"]))["drawings"]
+    drawings = details(atpg.grade(netlist, ["00"] * 130 + ["10", "10"], faults=["a/0"]))["drawings"]
     assert drawings[0]["pattern"] == 131
     assert {node["name"]: node["value"] for node in drawings[0]["nodes"]} == {
         "a": "1",

@@ -33,10 +33,12 @@ def page(document: Document) -> Page:
         for tile in old.tiles
         if tile.label not in labels
     ]
+    sources = [source["path"] for source in details_of(document).get("inputs") or ()]
+    sources = sources or ["the first result", "the second"]
     return Page(
         kind="Comparison",
         subject=new.subject if old.subject == new.subject else f"{old.subject} and {new.subject}",
-        description=f"Before: {old.kind.lower()}, the first result. After: {new.kind.lower()}, the second.",
+        description=f"Before: {sources[0]} ({before['command']}). After: {sources[-1]} ({after['command']}).",
         findings=list(_findings(document))
         if is_coverage
         else [*_labelled("Before", old), *_labelled("After", new)],

@@ -113,7 +113,7 @@ function rowElement(row) {
     const text = textOf(column, row);
     const cell = element("td", { className: styleOf(column), title: column.labels ? meaningOf(text) : "" }, text);
     const colour = column.colours?.[column.values[row]];
-    if (colour) cell.prepend(element("span", { style: `color:var(--${colour})`, ariaHidden: "true" }, "\u25a0 "));
+    if (colour) cell.prepend(element("span", { style: `color:var(--${colour})`, ariaHidden: "true" }, "\u25a0\u00a0"));
     line.append(cell);
   }
   if (classes) {
