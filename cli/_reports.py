@@ -1,6 +1,5 @@
 """`--report`, for every command that has it."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from atpg.errors import FileError, StrPath
+from atpg.errors import StrPath
 
 from ._output import echo_error, echo_table, progress_bar
 
@@ -31,13 +30,9 @@ class Reports:
         from atpg.report.api import format_of
 
         self.inputs += [path for path in inputs if path is not None and Path(path).exists()]
-        taken = {os.path.realpath(path) for path in outputs if path is not None}
+        files.check_outputs([*outputs, *self.paths], self.inputs)
         for path in self.paths:
-            files.check_writable(path, self.inputs)
             format_of(path)
-            if os.path.realpath(path) in taken:
-                raise FileError("the run writes this file twice; give each output a name of its own", path)
-            taken.add(os.path.realpath(path))
 
     def write(self, result: object, summary: dict[str, Any] | None = None) -> list[str]:
         """Return the lines that say what was written.

@@ -92,10 +92,7 @@ def command(
     if testbench and not verilog:
         raise click.UsageError("--testbench needs --verilog")
     written = [path for path in (output, verilog, testbench) if path]
-    if len(set(written)) < len(written):
-        raise click.UsageError("-o, --verilog and --testbench each need a file of their own")
-    for path in written:
-        files.check_writable(path, [*source.files, fault_file])
+    files.check_outputs(written, [*source.files, fault_file])
     if output:
         pattern_writer(output)
     if verilog:

@@ -71,8 +71,7 @@ def command(
     from atpg.formats.pattern_files import pattern_writer
     from atpg.simulation.result import json_head
 
-    for path in filter(None, (output, longer_file)):
-        files.check_writable(path, [*source.files, pattern_file, fault_file])
+    files.check_outputs([output, longer_file], [*source.files, pattern_file, fault_file])
     if longer_file:
         pattern_writer(longer_file)
     netlist = source.read()

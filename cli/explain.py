@@ -73,7 +73,7 @@ def command(
 
     for path in outputs:
         check_drawing_name(path)
-        files.check_writable(path, source.files)
+    files.check_outputs(outputs, source.files)
     explanation = explain(
         source.read(), fault, algorithm=algorithm, backtrack_limit=backtrack_limit, node_limit=node_limit
     )

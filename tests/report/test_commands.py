@@ -66,7 +66,7 @@ def test_a_bad_report_is_refused_before_anything_is_written(run, command):
     for path, message in [
         ("r.pdf", "end the name in .html"),
         ("no/r.html", "no folder"),
-        ("./r.md", "twice"),
+        ("./r.md", "two outputs"),
     ]:
         assert message in run(*command.split(), option, "r.md", option, path, status=2).stderr
     assert contents() == before
@@ -88,7 +88,7 @@ def test_a_bad_report_is_refused_before_anything_is_written(run, command):
 def test_a_report_never_replaces_another_file_of_the_run(run, command):
     before = contents()
     message = run(*command.split(), status=2).stderr
-    assert "an input of the run" in message or "writes this file twice" in message
+    assert "an input of the run" in message or "two outputs of the run" in message
     assert contents() == before
 
 
