@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import IO, Any, cast
 
 from atpg.errors import FileError, StrPath, warn
+from atpg.interrupts import fuse
 from atpg.limits import (
     MAX_BYTES_AT_ANY_RATIO,
     MAX_COMPRESSION_RATIO,
@@ -336,16 +337,17 @@ def _temporary_for(path: StrPath) -> Iterator[tuple[IO[bytes], Path, Path]]:
         folder = target.parent if Path(path).is_symlink() else Path(path).parent
         raise FileError(f"cannot write: there is no folder {folder}", path)
     temporary = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
-    try:
-        with temporary.open("xb") as stream:
-            if old:  # before anything is written, since the old file may be private
-                with contextlib.suppress(OSError):  # not every file system has modes and owners
-                    temporary.chmod(stat.S_IMODE(old.st_mode))
-                    os.chown(temporary, old.st_uid, old.st_gid)
-            yield stream, temporary, target
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+    with fuse.held():  # a sudden end would leave the temporary file
+        try:
+            with temporary.open("xb") as stream:
+                if old:  # before anything is written, since the old file may be private
+                    with contextlib.suppress(OSError):  # not every file system has modes and owners
+                        temporary.chmod(stat.S_IMODE(old.st_mode))
+                        os.chown(temporary, old.st_uid, old.st_gid)
+                yield stream, temporary, target
+        finally:
+            if temporary.exists():
+                temporary.unlink()
 
 
 def is_stream(path: Path) -> bool:

@@ -16,6 +16,7 @@ import click
 
 from atpg._version import __version__
 from atpg.errors import Error, InputWarning
+from atpg.interrupts import fuse
 
 from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, discard, echo_error, echo_warning
 
@@ -86,6 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Reading a netlist makes millions of small objects and no cycles; looking for some is wasted time.
     gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # For code that no signal stops. A progress bar would leave the cursor hidden.
+    fuse.lay(0.5, EXIT_INTERRUPTED, b"\x1b[?25h\n" if os.isatty(2) else b"")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

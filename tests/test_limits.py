@@ -42,7 +42,8 @@ TOO_LARGE = {
     "deep.blif": (hierarchy(1001, 1), "1,000 levels"),
     "table.bench": (f"INPUT(a) OUTPUT(y) y = LUT 0x1 ({', '.join('a' * 17)})", "at most 16 operands"),
     "spares.toml": (UNIT + '[block.s]\nspares = {of = "b0", count = 1000000000}', "the limit is 200,000"),
-    "equal.toml": (copies(1, 10**400), "copies are too many"),
+    "equal.toml": (copies(1, 10**50), "copies are too many"),
+    "digits.toml": (copies(1, 10**400), "count must be at most 1e+100"),
     "nested.toml": (copies(30, 10), "1,111,110 blocks in its copies"),
     "deep.toml": (copies(1001, 1), "1,001 levels of copies"),
     "many.toml": (

@@ -155,7 +155,8 @@ def _parse(
 def _collector_paused() -> Iterator[None]:
     """A large netlist is millions of small objects without cycles, which Python would keep searching."""
     was_enabled = gc.isenabled()
-    gc.disable()
+    if was_enabled:  # else another thread has paused it, and may be about to resume it
+        gc.disable()
     try:
         yield
     finally:

@@ -13,6 +13,8 @@ from atpg.errors import shown as shown
 
 Floats = NDArray[np.float64]
 
+_LARGEST_WHOLE = 10**100  # so that products of a few still fit a float
+
 
 class ModelError(Error, ValueError):
     """A model or its data are malformed, or a measure is not defined for them."""
@@ -60,6 +62,8 @@ def whole(what: str, value: Any, minimum: int = 1) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or value < minimum:
         raise ModelError(f"{what} must be a whole number of at least {minimum}, not {shown(value)}")
+    if value > _LARGEST_WHOLE:
+        raise TooLargeError(f"{what} must be at most {_LARGEST_WHOLE:.0e}, not {shown(value)}")
     return int(value)
 
 

@@ -271,10 +271,10 @@ def _number(cell: str, mark: str, path: StrPath, line: int) -> float:
 def _chosen(columns: list[_Column], kind: str | None, heading: str | None, path: StrPath) -> _Column:
     if heading is not None:
         for column in columns:
-            if column.heading.casefold() == heading.strip().casefold():
+            if column.heading.casefold() == str(heading).strip().casefold():
                 return column
-        hint = suggestion(heading, (column.heading for column in columns))
-        raise ModelError(f"no column of numbers is headed {excerpt(heading)}{hint}", path)
+        hint = suggestion(str(heading), (column.heading for column in columns))
+        raise ModelError(f"no column of numbers is headed {excerpt(str(heading))}{hint}", path)
     if len(columns) == 1:
         return columns[0]
     for wanted in [kind] if kind else ["counts", "intervals", "times"]:

@@ -2,9 +2,8 @@
 
     python tests/fuzz/arguments.py [SHARE] [NAME]
 
-A call may return, run out of memory or time, or raise an `atpg.Error`, a TypeError or a ValueError, or
-Python's own RecursionError for a list that is too deep to print. A forged object, whose parts do not fit
-each other, may raise anything. Nothing may end the interpreter.
+A call may return, run out of memory or time, or raise an `atpg.Error`, a TypeError or a ValueError. A forged
+object, whose parts do not fit each other, may raise anything. Nothing may end the interpreter.
 
 SHARE makes one call in so many, always the same ones; NAME makes only those whose description holds it.
 """
@@ -31,6 +30,8 @@ import atpg
 from support.public import members, public_objects
 
 _ORDINARY = (atpg.Error, TypeError, ValueError, MemoryError)
+# Python's own errors, for a list that it cannot print and a number that no float holds.
+_BEYOND_PYTHON = {"a deep list": [RecursionError], "10**5000": [OverflowError]}
 _PATIENCE_SECONDS = 0.3  # of CPU time; a huge but valid number asks for a long run
 _MOST_SECONDS = 60
 _MOST_BYTES = 4 << 30
@@ -58,8 +59,7 @@ def calls():
         for parameter in parameters:
             for label, wrong in values.wrong_for(parameter):
                 call = functools.partial(_with_one_wrong, name, function, parameter, wrong)
-                allowed = (*_ORDINARY, RecursionError) if label == "a deep list" else _ORDINARY
-                yield f"{name}({parameter}={label})", call, allowed
+                yield f"{name}({parameter}={label})", call, (*_ORDINARY, *_BEYOND_PYTHON.get(label, ()))
     for label, call in values.forgeries():
         yield label, call, Exception
 
