@@ -29,7 +29,7 @@ from ._results import (
 @patterns_argument
 @output_option("Write the patterns here; the suffix chooses the format", required=True)
 @click.option("--exact", is_flag=True, help="Look for the smallest subset, by integer programming.")
-@time_limit_option("How long --exact may look.", default=60)
+@time_limit_option("How long --exact may look.", default=60.0)
 @click.option(
     "--merge/--no-merge", default=True, show_default=True, help="Merge patterns whose X bits allow it."
 )
