@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from atpg.quoting import printable
-from atpg.report.page import COLOURS, Bar, Diagram, Plot, Series, Table, text_in
+from atpg.report.page import COLOURS, Bar, Cell, Diagram, Label, Plot, Series, Table, text_in
 from atpg.report.scales import ZERO_ROOM, scales_of
 
 _MOST_BARS = 30
@@ -79,6 +79,11 @@ def _series(axes: Axes, series: Series) -> Any:
     return axes.plot(x, y, form, drawstyle=steps, markersize=4, **look)[0]
 
 
+def _full_name(cell: Cell) -> str:
+    """A figure has no indents, so a module goes by its path."""
+    return (isinstance(cell, Label) and (cell.link or {}).get("module")) or text_in(cell)
+
+
 def _bars(axes: Axes, table: Table) -> None:
     rows, column = table.rows[:_MOST_BARS], table.align.index("b")
     bars = [cell.shares for row in rows if isinstance(cell := row[column], Bar)]
@@ -89,8 +94,8 @@ def _bars(axes: Axes, table: Table) -> None:
             range(len(bars)), shares, left=starts, color=COLOURS[colour][0], label=table.legend.get(colour)
         )
         starts = [start + share for start, share in zip(starts, shares, strict=True)]
-    names = (text_in(row[max(0, table.align.find("n"))]) for row in rows)
-    axes.set_yticks(range(len(bars)), [_plain(name[:_LONGEST_LABEL]) for name in names])
+    names = (_full_name(row[max(0, table.align.find("n"))]) for row in rows)
+    axes.set_yticks(range(len(bars)), [_plain(name[-_LONGEST_LABEL:]) for name in names])
     axes.set(xlabel=table.headings[column].lower(), xlim=(0, 1), ylim=(len(bars) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     if table.legend:
