@@ -26,7 +26,7 @@ def find_cubes(job: Job, faults: Ints) -> dict[int, list[int]]:
                 elif outcome == GAVE_UP and (test := _test_by_sat(job, fault)) is not None:
                     builder.start(np.where(test > 1, witness, test))
                     is_held = builder.hold(job.sites[[fault]])[0]
-                    cubes[fault] = np.asarray(literals_of(builder.cube() if is_held else test)).tolist()
+                    cubes[fault] = literals_of(builder.cube() if is_held else test)
                     builder.start(witness)
             done += len(outcomes)
             job.progress("Searching cubes", done, len(faults))

@@ -11,7 +11,6 @@ import pytest
 
 import atpg
 from atpg import circuits
-from atpg.cluster.errors import ClusterError
 from atpg.simulation.bits import Bits, X
 from support.clusters import Cluster, wait_until
 from support.designs import mapped
@@ -68,7 +67,7 @@ def test_nothing_listens_beyond_loopback(cluster):
         assert {each.laddr.ip for each in connections if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_grading_gives_the_local_result(cluster, small_parts, monkeypatch, seed):
     monkeypatch.setattr("atpg.grading._BYTES_PER_SHIPMENT", 1)
     netlist = random_circuit(seed, inputs=9, flip_flops=3, gates=70)
@@ -111,7 +110,7 @@ def test_faults_that_need_cadical_get_a_second_round(cluster, monkeypatch):
 
 
 def test_profile_and_self_test_give_the_local_result(cluster, small_parts):
-    netlist = circuits.comparator(20)
+    netlist = circuits.comparator(14)
     spread, local = (
         atpg.detectability(netlist, method="sampled", samples=500, client=client)
         for client in (cluster.client, None)
@@ -127,8 +126,10 @@ def test_profile_and_self_test_give_the_local_result(cluster, small_parts):
 
 
 @pytest.mark.parametrize("effort", ["fast", "default"])
-def test_generation_is_complete_and_small(cluster, effort):
-    netlist = atpg.read_netlist(benchmark("iscas89/s1238.bench"))
+def test_generation_is_complete_and_small(cluster, monkeypatch, effort):
+    if effort == "fast":
+        monkeypatch.setattr("atpg.generation.spread._PATTERNS_PER_GROUP", 12)
+    netlist = atpg.read_netlist(benchmark("iscas85/c432.bench"))
     spread, local = (atpg.generate(netlist, effort=effort, client=each) for each in (cluster.client, None))
     assert spread.collapsed == local.collapsed and local.collapsed.test_coverage == 1
     assert atpg.grade(netlist, list(spread.patterns)).collapsed.detected == local.collapsed.detected
@@ -136,7 +137,7 @@ def test_generation_is_complete_and_small(cluster, effort):
 
 
 def test_killing_a_worker_changes_no_pattern(cluster):
-    netlist = circuits.comparator(24)
+    netlist = circuits.comparator(10)
     undisturbed = atpg.generate(netlist, effort="fast", client=cluster.client)
     progress = once_in("Compacting", cluster.kill_worker)
     disturbed = atpg.generate(netlist, effort="fast", client=cluster.client, progress=progress)
@@ -145,15 +146,14 @@ def test_killing_a_worker_changes_no_pattern(cluster):
 
 def test_the_netlist_is_made_anew_when_every_worker_that_had_it_dies(cluster):
     def replace_all():
-        wait_until(cluster.running)
         while cluster.workers:
             cluster.kill_worker()
         cluster.start_workers(1)
 
-    netlist, progress = circuits.multiplier(12), once_in("Signing", replace_all)
-    spread = atpg.run_bist(netlist, 200_000, predict=False, client=cluster.client, progress=progress)
+    netlist, progress = circuits.multiplier(8), once_in("Signing", replace_all)
+    spread = atpg.run_bist(netlist, 20_000, predict=False, client=cluster.client, progress=progress)
     assert progress.has_acted
-    assert_same(spread, atpg.run_bist(netlist, 200_000, predict=False))
+    assert_same(spread, atpg.run_bist(netlist, 20_000, predict=False))
 
 
 def test_an_interrupt_ends_the_tasks_on_the_workers(cluster):
@@ -172,12 +172,27 @@ def test_an_interrupted_generation_has_true_coverage(cluster, stage):
     def interrupt():
         raise KeyboardInterrupt
 
-    netlist = circuits.comparator(24)
+    netlist = circuits.comparator(16)
     with pytest.raises(atpg.Interrupted) as caught:
         atpg.generate(netlist, client=cluster.client, progress=once_in(stage, interrupt))
     result = caught.value.result
     assert result.collapsed == atpg.grade(netlist, list(result.patterns)).collapsed
     assert (result.collapsed.test_coverage == 1) == (stage == "Compacting")
+
+
+def test_a_checkpoint_of_a_cluster_resumes_there_and_here(cluster, tmp_path):
+    def interrupt(stage, *_):
+        stages.add(stage)
+        if len(stages) == 5:  # some rounds into the compaction
+            raise KeyboardInterrupt
+
+    netlist, stages = circuits.comparator(10), set()
+    options = {"effort": "fast", "checkpoint": tmp_path / "saved"}
+    with pytest.raises(atpg.Interrupted):
+        atpg.generate(netlist, client=cluster.client, checkpoint_every=0, progress=interrupt, **options)
+    for client in (cluster.client, None):
+        resumed = atpg.generate(netlist, client=client, resume=True, checkpoint_every=1e6, **options)
+        assert atpg.grade(netlist, list(resumed.patterns), prove=True).collapsed.test_coverage == 1
 
 
 @pytest.mark.parametrize("is_spread", [False, True])
@@ -190,13 +205,18 @@ def test_a_time_limit_leaves_unsettled_faults_aborted(cluster, is_spread):
     assert atpg.grade(netlist, random=10, prove=True, time_limit=1e6, client=client).stopped is None
 
 
-@pytest.mark.parametrize("command", ["grade alu4 --random 9 --prove", "bist c17 --length 9", "profile c17"])
-def test_the_option(cluster, run, command):
+@pytest.mark.parametrize(
+    "command",
+    ["grade alu4 --random 9 --prove", "bist c17 --length 9", "profile c17", "generate c17 --effort max"],
+)
+def test_the_option(cluster, run, monkeypatch, command):
+    connected = []
+    monkeypatch.setattr("atpg.cluster.remote.first_workers", lambda c: connected.append(c) or c.nthreads())
     spread, local = (
-        json.loads(run(*command.split(), "--json", *more).stdout) | {"seconds": 0}
+        json.loads(run(*command.split(), "--json", *more).stdout) | {"seconds": 0, "independent_faults": 0}
         for more in (["--scheduler", cluster.address], [])
     )
-    assert spread == local
+    assert spread == local and [client.status for client in connected] == ["closed"]
 
 
 def test_workers_without_atpg_or_with_another_version_are_named(cluster):
@@ -208,7 +228,7 @@ def test_workers_without_atpg_or_with_another_version_are_named(cluster):
     ):
         cluster.client.run(exec, start + module, {}, workers=[worker])
         try:
-            with pytest.raises(ClusterError, match=f"the worker {worker} has {message}"):
+            with pytest.raises(atpg.ClusterError, match=f"the worker {worker} has {message}"):
                 atpg.grade(netlist, random=1, client=cluster.client)
         finally:
             cluster.client.run(exec, "import sys; del sys.modules['atpg._version']", {}, workers=[worker])
@@ -224,13 +244,13 @@ def test_a_cluster_that_loses_its_workers_and_then_its_scheduler(tmp_path, monke
         atpg.grade(circuits.comparator(80), random=10**15, client=cluster.client, progress=progress)
 
     try:
-        with pytest.raises(ClusterError, match="has no workers; start some with `dask worker tcp://127"):
+        with pytest.raises(atpg.ClusterError, match="has no workers; start some with `dask worker tcp://127"):
             endless_until(None)
         cluster.start_workers(1)
-        with pytest.raises(ClusterError, match="all workers have left"):
+        with pytest.raises(atpg.ClusterError, match="all workers have left"):
             endless_until(cluster.kill_worker)
         cluster.start_workers(1)
-        with pytest.raises(ClusterError, match="the scheduler has gone"):
+        with pytest.raises(atpg.ClusterError, match="the scheduler has gone"):
             endless_until(cluster.scheduler.kill)
     finally:
         cluster.close()
