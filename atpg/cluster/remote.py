@@ -36,6 +36,7 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_OF_GRACE = 1.0
 # Dask warns of a task above 10 MB.
 _BYTES_PER_MESSAGE = 1 << 22
+_FAULTS_WORTH_A_PART = 256
 
 _Future = Any  # Dask's, whose methods have no types
 
@@ -99,7 +100,8 @@ class RemoteWorkers(Workers):
         if not len(faults):
             return super().by_parts(stage, work, faults, *arguments)
         # Each part simulates the good circuit anew, so there are no more parts than can run at once.
-        parts = dealt(self.netlist, faults, sum(self._slots.values()))
+        count = min(sum(self._slots.values()), 2 + len(faults) // _FAULTS_WORTH_A_PART)
+        parts = dealt(self.netlist, faults, count)
         with self.sharing(arguments):
             tasks = [task_of(_on_part, work, faults[places], arguments) for places in parts]
             answers = dict(self._answers(stage, tasks, lambda: np.inf))
