@@ -13,6 +13,7 @@ import heapq
 import pickle
 import sys
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -95,6 +96,7 @@ def overhead(names: list[str], calls: list[str]) -> bool:
     loopback = "127.0.0.1:0"
     options = {"host": "127.0.0.1", "dashboard_address": loopback, "worker_dashboard_address": loopback}
     options |= {"scheduler_kwargs": {"dashboard": False}, "dashboard": False}
+    warnings.filterwarnings("ignore", "Setting `dashboard`")
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         processes = [psutil.Process(worker.pid) for worker in cluster.workers.values()]
 

@@ -47,19 +47,22 @@ CASES = {
     "fault-tree": "reliability {shared}/aralia/nus9601.xml",
 }
 _TICK = 0.01
+_WAITING = 5
 
 
 def watched(record: str, seconds: float, arguments: list[str]) -> None:
     """Run a command in this process, and keep the longest gap in the file `record`."""
     from atpg.cli import main
 
+    started = time.monotonic()
     last, facts = (time.monotonic(), time.process_time()), {"gap": 0.0, "where": ""}
 
     def tick(_: int, frame) -> None:
         nonlocal last
         now = time.monotonic(), time.process_time()
         gap, last = min(now[0] - last[0], now[1] - last[1]), now
-        is_due = now[1] > seconds
+        # A command that waits for a child process takes no CPU time.
+        is_due = now[1] > seconds or now[0] > started + _WAITING * seconds
         if gap > facts["gap"]:
             while frame.f_back and "atpg" not in frame.f_globals.get("__name__", ""):
                 frame = frame.f_back

@@ -25,7 +25,7 @@ from atpg.generation.shrinking import Shrinking
 from atpg.simulation.bits import Bits
 
 # Drafts of one round know nothing of each other, so a round makes at most this share of the patterns to come.
-_SHARE_PER_ROUND = 1 / 4
+_SHARE_PER_ROUND = 1 / 16
 _FEWEST_DRAFTS = 2
 # For each draft of its round, a draft puts the faults of other parts so many times further back in its queue.
 _DELAY = 4.5
@@ -33,7 +33,7 @@ _PATTERNS_PER_GROUP = 48
 # Refinement wins back what the rounds lose. So every effort gets some, and more sweeps than it has here.
 _LEAST_REFINEMENT_WORK = 2_000_000
 _MORE_SWEEPS = 2
-_WORK_SHARE_PER_GROUP = 1 / 4
+_WORK_SHARE_PER_GROUP = 1 / 2
 
 
 class SpreadEngine(Engine):
