@@ -45,20 +45,23 @@ class Tasks {
 public:
     explicit Tasks(size_t count) : count_(count) {}
     size_t count() const { return count_; }
-    // Throws after Ctrl-C, and then the other threads get no more.
-    bool take(size_t& task) {
+    bool take(size_t& task) { return go_on() && (task = next_.fetch_add(1, std::memory_order_relaxed)) < count_; }
+
+    // Throws after Ctrl-C, and from then on is false for the other threads.
+    bool go_on() {
         try {
             watch_.look();
         } catch (...) {
-            next_ = count_;
+            is_interrupted_ = true;
             throw;
         }
-        return (task = next_.fetch_add(1, std::memory_order_relaxed)) < count_;
+        return !is_interrupted_;
     }
 
 private:
     size_t count_;
     std::atomic<size_t> next_{0};
+    std::atomic<bool> is_interrupted_{false};
     InterruptWatch watch_;
 };
 

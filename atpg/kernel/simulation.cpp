@@ -11,6 +11,7 @@ namespace atpg {
 namespace {
 
 constexpr size_t kFaultsWorthAThread = 2000;
+constexpr size_t kFaultsPerSlice = 32768;  // Ctrl-C gets through between slices
 constexpr uint8_t kMaxExponent = 30;
 
 // Calls `job<Logic>(simulator, first_word, targets)` for each block of patterns, with the good values settled
@@ -38,7 +39,10 @@ void for_each_block(const Simulation& simulation, std::span<const int64_t> fault
             if (live.empty()) continue;
             simulator.load(simulation.patterns, first_word);
             simulator.settle();
-            job(simulator, first_word, live);
+            for (size_t start = 0; start < live.size() && tasks.go_on(); start += kFaultsPerSlice) {
+                const std::span<const Target> slice(&live[start], std::min(kFaultsPerSlice, live.size() - start));
+                job(simulator, first_word, slice);
+            }
         }
     });
 }
