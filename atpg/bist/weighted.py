@@ -69,6 +69,7 @@ def input_weights(
     progress: ProgressCallback | None = None,
 ) -> Floats:
     """Return up to `sets` rows of weights for a test of `length` patterns: each column's chance of a 1."""
+    check_netlist(netlist)
     check_integer("length", length, 1)
     check_integer("sets", sets, 1)
     with Job(netlist, seed=seed, threads=threads, progress=progress) as job:

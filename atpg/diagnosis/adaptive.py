@@ -139,6 +139,8 @@ def decision_tree(
     """
     if not isinstance(fault_free, Real) or not 0 <= fault_free < 1:
         raise OptionError(f"fault_free must be at least 0 and below 1, not {fault_free!r}")
+    if not isinstance(probabilities, Mapping | None):
+        raise OptionError("give probabilities as a mapping from faults to weights, such as {'a/0': 2}")
     tests: Sequence[Hashable]
     if isinstance(table, FaultDictionary):
         tests = range(1, len(table.patterns) + 1)

@@ -56,7 +56,9 @@ class Analysis:
         start, end = self.model._survival(np.array([0, np.inf]))[UP].tolist()
         fallen = time_to_fall(self.model._survival, end + 0.02 * (start - end))
         stop = max(fallen if math.isfinite(fallen) else 0, self.time or 0) or 1.0
-        times = np.linspace(0, stop, check.whole("points", points, 2))
+        if check.whole("points", points, 2) > 10**9:
+            raise ModelError(f"points must be at most 1,000,000,000, not {check.shown(points)}")
+        times = np.linspace(0, stop, int(points))
         return times, self.model.reliability(times)
 
     def to_dict(self) -> dict[str, Any]:

@@ -123,6 +123,9 @@ def crossover_time(first: Block, second: Block) -> float | None:
 
     The search covers the time in which either design's reliability changes, at 100 points a decade.
     """
+    for design in (first, second):
+        if not isinstance(design, Block):
+            raise ModelError(f"each design must be a block, not {check.shown(design)}")
     if not (first.time_dependent or second.time_dependent):
         raise ModelError("both designs have fixed reliabilities, so they never cross; give their units rates")
 

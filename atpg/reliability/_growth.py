@@ -73,7 +73,10 @@ class Failures:
 
 
 def _numbers(what: str, values: Iterable[float]) -> Floats:
-    return check.as_times(check.listed(what, values, "numbers"), what).ravel()
+    numbers = check.as_times(check.listed(what, values, "numbers"), what).ravel()
+    if not len(numbers):
+        raise ModelError(f"{what} must hold at least one number")
+    return numbers
 
 
 @dataclass(frozen=True)

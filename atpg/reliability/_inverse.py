@@ -130,6 +130,8 @@ def _percent_up(share: float) -> str:
 
 
 def _chosen(model: Block, spares: Spares | str | None) -> Spares:
+    if not isinstance(model, Block):
+        raise ModelError(f"the model must be a block, not {check.shown(model)}")
     candidates = [block for block in model.blocks() if isinstance(block, Spares)]
     chosen = [block for block in candidates if spares is None or spares in (block, block.name)]
     names = [block.name for block in candidates if block.name]

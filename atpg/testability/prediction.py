@@ -70,7 +70,7 @@ class Profile:
             raise OptionError(
                 f"a histogram takes at most {LARGEST_EXPONENT} inputs; give probabilities instead"
             )
-        pairs = _parsed(histogram) if isinstance(histogram, str) else list(histogram.items())
+        pairs = _parsed(histogram) if isinstance(histogram, str) else list(dict(histogram).items())
         vectors = 1 << int(inputs)
         for tests, _ in pairs:
             check_integer("a number of tests", tests, 0)
