@@ -32,6 +32,15 @@ def case(seed, alphabet):
     return netlist, reference, [distinct[pick] for pick in picks], matrix[:, picks]
 
 
+@cache
+def case_of_several(seed, alphabet, size):
+    netlist, reference, vectors, _ = case(seed, alphabet)
+    rng = random.Random(seed)
+    faults = [rng.choice([fault, fault[:-1] + "1"]) for fault in rng.sample(reference.faults[::2], size)]
+    expected = {vector: reference.response(vector, faults) for vector in set(vectors)}
+    return netlist, as_patterns(netlist, vectors), faults, [expected[vector] for vector in vectors]
+
+
 @threads
 @alphabets
 def test_fault_simulation_matches_the_plain_simulator(vector_width, threads, alphabet):
@@ -65,15 +74,9 @@ def test_grade_gives_every_member_of_a_class_its_true_status(alphabet):
 @alphabets
 def test_several_faults_at_once_match_the_plain_simulator(vector_width, threads, alphabet):
     for seed in range(30):
-        netlist, reference, vectors, _ = case(seed, alphabet)
-        rng = random.Random(seed)
         for size in (0, 1, 3, 12):
-            faults = [
-                rng.choice([fault, fault[:-1] + "1"]) for fault in rng.sample(reference.faults[::2], size)
-            ]
-            expected = {vector: reference.response(vector, faults) for vector in set(vectors)}
-            simulated = atpg.simulate(netlist, vectors, faults=faults, threads=threads)
-            assert simulated.responses == [expected[vector] for vector in vectors]
+            netlist, patterns, faults, expected = case_of_several(seed, alphabet, size)
+            assert atpg.simulate(netlist, patterns, faults=faults, threads=threads).responses == expected
 
 
 @alphabets
