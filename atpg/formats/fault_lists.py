@@ -5,6 +5,7 @@ table with a column of faults, such as a CSV report.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -45,7 +46,9 @@ def write_faults(faults: Iterable[str], path: StrPath) -> None:
             )
         lines = fau_lines(faults)
     elif files.suffix(path) == ".flt":
-        lines = (f"{name[:-2]} {name[-2:]}\n" for name in faults)
+        branches = _output_branches(faults.netlist) if isinstance(faults, FaultList) else {}
+        renamed = {ours: theirs for theirs, ours in branches.items()}
+        lines = (f"{renamed.get(name[:-2], name[:-2])} {name[-2:]}\n" for name in faults)
     else:
         lines = (f"{name}\n" for name in faults)
     with files.replacing(path) as stream:
@@ -63,7 +66,22 @@ def _named_lines(path: StrPath) -> Iterator[tuple[int, str]]:
             yield line, unquote(name) if name.endswith('"') else name
 
 
+def _output_branches(netlist: Netlist) -> dict[str, str]:
+    """Return our name for each of Atalanta's and HOPE's, which end a branch in a made-up gate `NET_PO`."""
+    taken, listings, names = set(netlist.nets), Counter[str](), {}
+    for net in netlist.outputs:
+        gate = f"{net}_PO"
+        while gate in taken:
+            gate += "_PO"
+        taken.add(gate)
+        listings[net] += 1
+        names[f"{net}->{gate}"] = f"{net}->OUTPUT" + f":{listings[net]}" * (listings[net] > 1)
+    return names
+
+
 def _number(netlist: Netlist, text: str) -> int:
+    if text.endswith(("_PO /0", "_PO /1")):
+        text = netlist.derived(_output_branches).get(text[:-3], text[:-3]) + text[-3:]
     at_pin = FAU_LINE.fullmatch(text)
     if at_pin and f"{at_pin['gate']}/{at_pin['pin']}" not in netlist.unconstrained.net_numbers:
         return netlist.derived(PinNames).number(at_pin["gate"], at_pin["pin"], int(at_pin["value"]))

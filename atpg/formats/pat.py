@@ -38,6 +38,8 @@ VERSION = 1
 _SIGNATURE = re.compile(r"#\s*atpg\s+patterns\s+(\S+)", re.IGNORECASE)
 _NAME_LINE = re.compile(r"#\s*(input|output)s\s*:(.*)", re.IGNORECASE)
 _ATALANTA_HEADING = re.compile(r"\*\s*primary\s+(input|output)s\s*:(.*)", re.IGNORECASE)
+# Atalanta ends a .vec file with END, and under -A, -D and -Z heads each fault's patterns with its name.
+_ATALANTA_REMARK = re.compile(r"END|[^\s:]++ /[01]")
 _SEQUENCE = re.compile(r"#\s*sequence[\s,;]*", re.IGNORECASE)
 _CHAIN_TEST = re.compile(r"#\s*chain\s+test[\s,;]*", re.IGNORECASE)
 _NAME = re.compile(rf"{QUOTED}(?![^\s,])|[^\s,]+")
@@ -172,7 +174,7 @@ class _Reader:
             self.read_comment(text, line)
         elif self.wrapping is not None and not _ROW_NUMBER.match(text):
             self.wrapping += map(unquote, _NAME.findall(text))
-        elif text.strip(',;" \t'):
+        elif text.strip(',;" \t') and not _ATALANTA_REMARK.fullmatch(text):
             self.read_row(text, line)
 
     def read_regular_rows(self, texts: list[str], first_line: int) -> bool:
