@@ -31,7 +31,7 @@ from atpg.simulation.patterns import (
 )
 from atpg.simulation.responses import SimulatedBits, check_responses, masks_responses
 from atpg.simulation.result import Result
-from atpg.simulation.sequential import SequentialSimulator, initial_value
+from atpg.simulation.sequential import SequentialSimulator, beside_masks, initial_value
 from atpg.simulation.simulator import NOT_DETECTED, Simulator
 
 if TYPE_CHECKING:
@@ -159,15 +159,20 @@ def _sequential_detections(
 ) -> tuple[Ints, BitSource | None]:
     """Return each fault's first detection, and the true responses unless nothing expects any."""
     simulator = SequentialSimulator(workers.netlist, initial, workers.threads)
-    if not workers.is_remote:
+    if not workers.is_remote and not sequences.masks_unknown:
         return simulator.grade(sequences, faults, workers.progress)
-    rows = dataclasses.replace(sequences, response_bits=None, source_lines=None, netlist=None)
-    first = workers.by_parts("Simulating parts", _first_cycles, faults, rows, initial)
-    return first, sequences.response_bits and simulator.responses(sequences)
+    bits, expected, actual, has_masks = sequences.bits, sequences.response_bits, None, False
+    if expected is not None:
+        actual = simulator.responses(sequences)
+        if has_masks := masks_responses(sequences, actual):
+            bits = beside_masks(bits, expected)
+    rows = dataclasses.replace(sequences, bits=bits, response_bits=None, source_lines=None, netlist=None)
+    return workers.by_parts("Simulating parts", _first_cycles, faults, rows, initial, has_masks), actual
 
 
-def _first_cycles(host: Host, faults: Ints, sequences: Patterns, initial: int) -> Ints:
-    return SequentialSimulator(host.netlist, initial, host.threads).grade(sequences, faults, host.progress)[0]
+def _first_cycles(host: Host, faults: Ints, sequences: Patterns, initial: int, has_masks: bool) -> Ints:
+    simulator = SequentialSimulator(host.netlist, initial, host.threads, has_masks=has_masks)
+    return simulator.grade(sequences, faults, host.progress)[0]
 
 
 def _judged(

@@ -18,8 +18,8 @@ from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import Bits, BitSource, selected
 from atpg.simulation.coverage import UNDETECTED
-from atpg.simulation.patterns import PatternsLike, as_patterns
-from atpg.simulation.responses import SimulatedBits, check_responses
+from atpg.simulation.patterns import PatternsLike
+from atpg.simulation.responses import SimulatedBits, as_unmasked_patterns, check_responses
 from atpg.simulation.result import Result
 from atpg.simulation.simulator import Simulator
 
@@ -50,7 +50,7 @@ def compact(
     started = time.perf_counter()
     check_choice("order", order, ORDERS)
     check_seconds("time_limit", time_limit)
-    given = as_patterns(netlist, patterns)
+    given = as_unmasked_patterns(netlist, patterns)
     fault_list = as_fault_list(netlist, faults)
     classes = fault_list.classes[0]
     with Job(netlist, threads=threads, progress=progress) as job:

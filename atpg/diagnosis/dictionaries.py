@@ -19,7 +19,8 @@ from atpg.faults.lists import FaultList, as_fault_list
 from atpg.formats.failures import write_dictionary
 from atpg.netlist.model import Netlist
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns
+from atpg.simulation.patterns import Patterns, PatternsLike
+from atpg.simulation.responses import as_unmasked_patterns
 from atpg.simulation.simulator import Simulator
 
 _ENTRIES_PER_STEP = 256
@@ -139,7 +140,7 @@ def fault_dictionary(
     progress: ProgressCallback | None = None,
 ) -> FaultDictionary:
     """Simulate every fault under every pattern, and return the full-response or the pass/fail dictionary."""
-    applied = as_patterns(netlist, patterns)
+    applied = as_unmasked_patterns(netlist, patterns)
     fault_list = as_fault_list(netlist, faults)
     signatures = signatures_of(
         Simulator(netlist, threads), applied.bits, fault_list.classes[0], pass_fail, progress or no_progress

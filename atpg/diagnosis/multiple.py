@@ -15,7 +15,8 @@ from atpg.faults.lists import FaultList, as_fault_list
 from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback, no_progress
 from atpg.simulation.bits import Bits, batches
-from atpg.simulation.patterns import PatternsLike, as_patterns
+from atpg.simulation.patterns import PatternsLike
+from atpg.simulation.responses import as_unmasked_patterns
 from atpg.simulation.simulator import Simulator
 from atpg.testability.estimates import clopper_pearson
 
@@ -78,7 +79,7 @@ def grade_multiple(
     if not total:
         raise OptionError(f"{netlist.name} has {len(lines)} lines, so {size} cannot be stuck at once")
     simulator = Simulator(netlist, threads)
-    steps = batches(as_patterns(netlist, patterns).bits, _WORDS_PER_STEP)
+    steps = batches(as_unmasked_patterns(netlist, patterns).bits, _WORDS_PER_STEP)
     blocks = [(block, simulator.responses(block)) for _, block in steps]
     simulated = min(total, int(samples))
     chosen = _every(lines, size) if simulated == total else _drawn(lines, size, simulated, int(seed))

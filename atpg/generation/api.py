@@ -27,7 +27,7 @@ from atpg.netlist.model import Netlist, check_netlist
 from atpg.progress import ProgressCallback
 from atpg.simulation.bits import whole
 from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns, is_sequential
-from atpg.simulation.responses import check_responses
+from atpg.simulation.responses import as_unmasked_patterns, check_responses
 from atpg.simulation.result import Result
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def generate(
         raise OptionError("a cluster makes only scan patterns, by the algorithm auto; leave out --scheduler")
     if is_sequential(netlist):
         _check_for_sequences(request, top_up)
-    given = None if top_up is None else as_patterns(netlist, top_up)
+    given = None if top_up is None else as_unmasked_patterns(netlist, top_up)
     fault_list = as_fault_list(netlist, faults)
     saver = Saver(
         checkpoint, checkpoint_every, netlist, cache(partial(_identity, request, fault_list, given))

@@ -88,3 +88,31 @@ def relaxed(netlist: Netlist) -> Rewired:
     unknown = np.flatnonzero(netlist.kinds == Kind.UNKNOWN).tolist()
     hidden = netlist.layout.hidden if netlist.layout else ()
     return rewire(netlist, held={}, sources=dict.fromkeys(unknown, Kind.INPUT), observed=hidden)
+
+
+def with_output_masks(netlist: Netlist) -> Rewired:
+    """Return the netlist with a further input for each output port: at 0 it does nothing, at X it hides it.
+
+    The new inputs follow the others. Get it through `netlist.derived`.
+    """
+    ports, outputs, pins = len(netlist.inputs), np.arange(len(netlist.outputs)), len(netlist.fanin)
+    number = np.arange(len(netlist.nets))
+    number[ports:] += len(outputs)
+    taken = {name for name in netlist.nets if " " in name}
+    masks, gates = (
+        [unused_name(f"{word} {n}", taken) for n in outputs.tolist()] for word in ("mask", "seen")
+    )
+    new_inputs, new_gates = np.full(len(outputs), Kind.INPUT), np.full(len(outputs), Kind.XOR)
+    sizes = np.concatenate([np.zeros_like(outputs), np.diff(netlist.fanin_start), np.full_like(outputs, 2)])
+    copy = Netlist(
+        name=netlist.name,
+        nets=(*netlist.nets[:ports], *masks, *netlist.nets[ports:], *gates),
+        kinds=np.concatenate([new_inputs, netlist.kinds, new_gates]).astype(np.uint8),
+        fanin_start=starts_of(sizes),
+        fanin=np.append(
+            number[netlist.fanin], np.column_stack([number[netlist.output_nets], ports + outputs])
+        ),
+        output_nets=len(number) + len(outputs) + outputs,
+        lut_tables={int(number[net]): table for net, table in netlist.lut_tables.items()},
+    )
+    return Rewired(copy, number, np.append(np.arange(pins), pins + 2 * outputs))

@@ -7,8 +7,10 @@ from itertools import islice
 import numpy as np
 
 from atpg.arrays import Ints
+from atpg.errors import warn
+from atpg.netlist.model import Netlist
 from atpg.simulation.bits import Bits, BitSource, batch_words, batches
-from atpg.simulation.patterns import Patterns
+from atpg.simulation.patterns import Patterns, PatternsLike, as_patterns
 from atpg.simulation.simulator import Simulator
 
 MOST_MISMATCHES_LISTED = 1000
@@ -72,6 +74,14 @@ def masks_responses(patterns: Patterns, actual: BitSource) -> bool:
         for offset, said in response_batches(patterns, expected)
         if said.unknown is not None
     )
+
+
+def as_unmasked_patterns(netlist: Netlist, patterns: PatternsLike) -> Patterns:
+    """`as_patterns` for a call that takes every output as compared. It warns if the tester would not."""
+    given = as_patterns(netlist, patterns)
+    if given.masks_unknown and masks_responses(given, SimulatedBits(Simulator(netlist), given.bits)):
+        warn("the patterns mask some known responses, but here every output counts as compared")
+    return given
 
 
 def check_responses(patterns: Patterns, expected: BitSource, actual: BitSource) -> ResponseCheck:

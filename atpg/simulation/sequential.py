@@ -11,15 +11,16 @@ import numpy as np
 from atpg import _kernel
 from atpg.arrays import Bytes, Ints
 from atpg.errors import OptionError
-from atpg.faults.lines import constrained_lines, moved, original_lines
+from atpg.faults.lines import constrained_lines, lines_in_copy, moved, original_lines
 from atpg.netlist.constraining import functional
 from atpg.netlist.model import Netlist, check_netlist
+from atpg.netlist.rewiring import with_output_masks
 from atpg.progress import ProgressCallback, no_progress
-from atpg.simulation.bits import BitSource, X, batch_words, batches
+from atpg.simulation.bits import Bits, BitSource, X, batch_words, batches
 from atpg.simulation.compiled import Compiled
 from atpg.simulation.patterns import Patterns
 from atpg.simulation.simulator import thread_count, vector_width
-from atpg.simulation.stored import BitCollector
+from atpg.simulation.stored import BitCollector, collected
 
 _INITIAL_VALUES = {"0": 0, "1": 1, "x": X}
 # Nodes times groups of faults times cycles in one call of the kernel, which Ctrl-C has to wait for.
@@ -37,11 +38,30 @@ def initial_value(initial: int | str, sequential: bool) -> int:
     return _INITIAL_VALUES[str(initial).lower()]
 
 
+def beside_masks(inputs: BitSource, expected: BitSource) -> BitSource:
+    """Return the inputs with a further column for each output: X where nothing is expected, and else 0."""
+
+    def parts() -> Iterator[Bits]:
+        words = batch_words(inputs.width + expected.width)
+        for (_, left), (_, right) in zip(batches(inputs, words), batches(expected, words), strict=True):
+            ones = np.hstack([left.ones, np.zeros_like(right.ones)])
+            yield Bits.of_planes(ones, np.hstack([left.unknown_plane(), right.unknown_plane()]), left.count)
+
+    return collected(parts(), inputs.width + expected.width)
+
+
 class SequentialSimulator:
-    def __init__(self, netlist: Netlist, initial: int = X, threads: int | None = None) -> None:
+    def __init__(
+        self, netlist: Netlist, initial: int = X, threads: int | None = None, *, has_masks: bool = False
+    ) -> None:
+        """With `has_masks`, the rows are those of `beside_masks`, and no fault shows at a masked output."""
         check_netlist(netlist)
-        self._netlist = netlist
         self._machine = netlist.derived(functional)
+        self._lines = self._machine.derived(constrained_lines)[netlist.derived(original_lines)]
+        if has_masks:
+            masking = self._machine.derived(with_output_masks)
+            self._lines = lines_in_copy(self._machine, *masking)[self._lines]
+            self._machine = masking.netlist
         self._compiled = self._machine.derived(Compiled)
         self._initial = initial
         self._threads = thread_count(threads)
@@ -70,8 +90,7 @@ class SequentialSimulator:
         return collector.finish()
 
     def _simulation(self, faults: Ints, present: Ints) -> _kernel.SequentialSimulation:
-        lines = self._machine.derived(constrained_lines)[self._netlist.derived(original_lines)]
-        sites = (self._compiled.faults[moved(numbers, lines)] for numbers in (faults, present))
+        sites = (self._compiled.faults[moved(numbers, self._lines)] for numbers in (faults, present))
         flip_flops = len(self._machine.flip_flops)
         return _kernel.SequentialSimulation(
             self._compiled.circuit,
