@@ -3,18 +3,26 @@
 import dataclasses
 import json
 import shutil
+import signal
 import subprocess
 import sys
-import time
 
 import pytest
 
 import atpg
 from atpg import circuits
 from atpg.generation import effort as efforts
-from atpg.generation import survey
+from atpg.generation import survey, verdicts
 from support.random_circuits import random_circuit, random_vectors
 from support.reference import Reference, all_vectors
+
+KILLED_AFTER_SAVING = """
+import signal, sys, atpg.cli
+from atpg.formats import checkpoints
+write = checkpoints.write_checkpoint
+checkpoints.write_checkpoint = lambda *state: (write(*state), signal.raise_signal(signal.SIGKILL))
+atpg.cli.main(sys.argv[1:])
+"""
 
 
 class Killed(BaseException):
@@ -159,11 +167,9 @@ def test_the_command_resumes_after_kill_9_and_cleans_up(tmp_path):
     def run(*arguments):
         return subprocess.run(command(*arguments), cwd=tmp_path, capture_output=True, text=True)
 
-    # Saving at every step, the run is far from its end when the first checkpoint appears.
-    with subprocess.Popen(command("multiplier24", "--checkpoint-every", "0"), cwd=tmp_path) as process:
-        while process.poll() is None and not (tmp_path / "out.pat.checkpoint").exists():
-            time.sleep(0.002)
-        process.kill()
+    arguments = command("multiplier24", "--checkpoint-every", "0")[3:]
+    first = subprocess.run([sys.executable, "-c", KILLED_AFTER_SAVING, *arguments], cwd=tmp_path)
+    assert first.returncode == -signal.SIGKILL
     assert not (tmp_path / "out.pat").exists()
     other = run("c17", "--resume")
     assert other.returncode == 2
@@ -179,3 +185,32 @@ def test_a_file_that_is_no_checkpoint_is_not_replaced(run, tmp_path):
     (tmp_path / "notes").write_text("mine")
     assert "is no checkpoint" in run("generate", "c17", "--checkpoint", "notes", status=2).stderr
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+@pytest.mark.parametrize("partial", [False, True])
+def test_an_interrupt_in_the_last_simulation_loses_no_pattern(partial, monkeypatch):
+    netlist = atpg.insert_scan(circuits.load("counter4"), partial=partial).netlist
+    complete, make, calls = atpg.generate(netlist), atpg.Result.__post_init__, []
+
+    def interrupt_once(result):
+        calls.append(result)
+        if len(calls) == 1:
+            raise KeyboardInterrupt
+        make(result)
+
+    monkeypatch.setattr(atpg.Result, "__post_init__", interrupt_once)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        atpg.generate(netlist)
+    assert caught.value.result.patterns == complete.patterns
+
+
+def test_a_time_limit_that_ends_the_last_proofs_is_reported(monkeypatch):
+    netlist, judge = atpg.insert_scan(circuits.load("counter4")).netlist, verdicts.under_constraints
+    assert atpg.generate(netlist, time_limit=1e6).stopped is None
+
+    def out_of_time(job, *arguments):
+        job.stop()
+        return judge(job, *arguments)
+
+    monkeypatch.setattr(verdicts, "under_constraints", out_of_time)
+    assert atpg.generate(netlist, time_limit=1e6).stopped == "time limit"

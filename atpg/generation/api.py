@@ -140,8 +140,7 @@ def generate(
             if resume and (saved := saver.load(job.width)):
                 run.resume(saved)
             stopped = _go_through(run, job, request, saver)
-            result = _result(run, job, request, fault_list, given, started)
-        result = dataclasses.replace(result, stopped=stopped)
+            result = _judged(partial(_result, run, job, request, fault_list, given, started), job, stopped)
     if result.stopped == "interrupt":
         raise Interrupted(result)
     return result
@@ -220,6 +219,20 @@ def _search(run: Run, job: Job, request: Request) -> None:
     run.cover(np.ones(len(run.classes), bool))
     if request.detect > 1:
         run.repeat_detections(int(request.detect), EFFORTS[request.effort])
+
+
+def _judged(make_result: Callable[[], Result], job: Job, stopped: str | None) -> Result:
+    """Make the result. Its proofs can take long, so a first Ctrl-C or the time limit may still come here."""
+    try:
+        result = make_result()
+    except KeyboardInterrupt:
+        if stopped == "interrupt":
+            raise
+        job.stop()
+        result, stopped = make_result(), "interrupt"
+    if stopped is None and job.netlist.setup is not None and job.should_stop():
+        stopped = "time limit"
+    return dataclasses.replace(result, stopped=stopped)
 
 
 def _result(

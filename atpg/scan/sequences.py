@@ -62,7 +62,22 @@ def generate_sequences(
     check_choice("effort", effort, _LONGEST_WINDOWS)
     fault_list = as_fault_list(netlist, faults)
     deadline = None if time_limit is None else time.monotonic() + time_limit
-    run, stopped = _Run(netlist, fault_list.classes[0], seed, threads, deadline, progress), None
+    run = _Run(netlist, fault_list.classes[0], seed, threads, deadline, progress)
+
+    def result(stopped: str | None) -> Result:
+        patterns = run.patterns(run.sequences)
+        first, responses = run.simulator.grade(patterns, fault_list.classes[0])
+        return Result(
+            command="generate",
+            options={"effort": effort, "seed": int(seed), "sequential": True, "initial": "x"},
+            patterns=dataclasses.replace(patterns, response_bits=responses),
+            fault_list=fault_list,
+            first_detections=first,
+            unless_detected=run.statuses,
+            stopped=stopped,
+            seconds=time.perf_counter() - started,
+        )
+
     try:
         if resume and (saved := saver.load(len(netlist.inputs))):
             run.resume(saved)
@@ -73,22 +88,11 @@ def generate_sequences(
                 run.search(frames, _CONFLICTS[effort])
         run.drop_needless()
         run.statuses[run.statuses == UNDETECTED] = ABORTED
+        return result(None)
     except OutOfTime:
-        stopped = "time limit"
+        return result("time limit")
     except KeyboardInterrupt:
-        stopped = "interrupt"
-    patterns = run.patterns(run.sequences)
-    first, responses = run.simulator.grade(patterns, fault_list.classes[0])
-    return Result(
-        command="generate",
-        options={"effort": effort, "seed": int(seed), "sequential": True, "initial": "x"},
-        patterns=dataclasses.replace(patterns, response_bits=responses),
-        fault_list=fault_list,
-        first_detections=first,
-        unless_detected=run.statuses,
-        stopped=stopped,
-        seconds=time.perf_counter() - started,
-    )
+        return result("interrupt")
 
 
 class _Run:
