@@ -100,6 +100,11 @@ class ColdSpares(StandIn):
             return self._required_chain().survival(times, density)
         return self._convolved(times)[: FLOW + density]
 
+    def _presence(self, times: Floats) -> Floats:
+        if any(member.parameters.get("initial_availability", 1) < 1 for member in self._order):
+            raise self._error("cold spares take no initial_availability; write a markov block")
+        return super()._presence(times)
+
     def _mean_life(self) -> float:
         if self.repairable:
             return self._required_chain().mean_life()

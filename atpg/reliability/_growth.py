@@ -163,12 +163,8 @@ class Growth:
     def verdict(self) -> str:
         trend = f"(Laplace trend {self.trend:.2f}; growth is below {_SIGNIFICANT_TREND:.3f})"
         if self.shows_growth:
-            lacking = (
-                ""
-                if self.fits
-                else " But the failures stand so close to the start that no model can be fitted."
-            )
-            return f"The data show reliability growth {trend}.{lacking}"
+            lacking = " But the failures stand so close to the start that no model can be fitted."
+            return f"The data show reliability growth {trend}.{'' if self.fits else lacking}"
         if self.fits:
             return f"The data show no growth beyond chance {trend}, so do not rely on the fits."
         return f"The data show no growth {trend}: failures are not getting rarer, so no growth model applies."
@@ -209,14 +205,20 @@ def _starts(failures: Failures) -> Floats:
     return np.concatenate([[0], failures.times[:-1]])
 
 
+def _free_times(failures: Failures) -> Floats:
+    """A failure that ends the observation lies there whatever the trend, so the tests leave it out."""
+    return failures.times[:-1] if failures.times[-1] == failures.end else failures.times
+
+
 def _laplace_trend(failures: Failures) -> float:
     """How many standard errors the mean failure time lies from where a constant rate would put it."""
-    places, variance = failures.times / failures.end, 1 / 12
+    times = failures.times if failures.grouped else _free_times(failures)
+    places, counts, variance = times / failures.end, failures.counts[: len(times)], 1 / 12
     if failures.grouped:
         widths = np.diff(places, prepend=0)
         places = places - widths / 2
         variance = float(widths @ (places - 0.5) ** 2)
-    return round(float(failures.counts @ (places - 0.5)) / math.sqrt(failures.total * variance), 12) + 0.0
+    return round(float(counts @ (places - 0.5)) / math.sqrt(counts.sum() * variance), 12) + 0.0
 
 
 def _log_likelihood(model: GrowthModel, failures: Failures) -> float:
@@ -272,10 +274,7 @@ def _assessed(model: GrowthModel, failures: Failures, target: float | None) -> G
 def _kolmogorov_smirnov(model: GrowthModel, failures: Failures) -> tuple[str, float, float | None]:
     from scipy import stats
 
-    times = (
-        failures.times[:-1] if failures.times[-1] == failures.end else failures.times
-    )  # that one is no draw
-    outcome = stats.kstest(model.expected_failures(times) / failures.total, "uniform")
+    outcome = stats.kstest(model.expected_failures(_free_times(failures)) / failures.total, "uniform")
     return "Kolmogorov-Smirnov", float(outcome.statistic), float(outcome.pvalue)
 
 

@@ -141,6 +141,13 @@ def test_a_weak_trend_is_not_called_growth():
     assert "do not rely on the fits" in growth.verdict
 
 
+def test_the_failure_that_ends_the_observation_does_not_bias_the_trend():
+    assert r.fit_growth(r.Failures.of_intervals([5] * 6)).trend == 0
+    growth = r.fit_growth(r.Failures.of_times([1, 2, 3, 6, 20]))
+    assert growth.trend == pytest.approx((3 - 10) / (20 / math.sqrt(48)))
+    assert growth.shows_growth
+
+
 def test_the_example(run):
     path = CHECKOUT / "examples" / "failures.csv"
     assert "103 failures in 12 periods" in run("growth", path, "--target", 0.5).stdout

@@ -209,3 +209,10 @@ def test_point_availability_of_a_unit_that_wears(repair_rate, present):
     chain = r.Markov(stages, down=[2], initial={0: present, 2: 1 - present})
     times = [0, 0.01, 150, 2000]
     assert unit.unavailability(times) == close(chain.unavailability(times), 1e-6)
+
+
+def test_cold_spares_do_not_ignore_an_initial_availability():
+    spares = r.Spares(r.Unit(rate=1e-3, mttr=10, initial_availability=0.5), count=2, standby="cold")
+    with pytest.raises(r.ModelError, match="take no initial_availability"):
+        spares.availability(0)
+    assert spares.reliability(0) == 1
