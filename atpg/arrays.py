@@ -38,3 +38,8 @@ def roots_of(parent: Ints) -> Ints:
         roots[moving] = after = roots[before]
         moving = moving[after != before]
     return roots
+
+
+def lowest_bits(words: Words) -> Ints:
+    """Return the place of each word's lowest bit that is set, or 64."""
+    return np.bitwise_count(~words & (words - np.uint64(1))).astype(np.int64)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from atpg.arrays import Bytes, Ints, Words
+from atpg.arrays import Bytes, Ints, Words, lowest_bits
 from atpg.cluster.simulation import first_detections
 from atpg.cluster.workers import Host, Workers, workers_for
 from atpg.errors import OptionError, check_integer, check_seconds
@@ -148,8 +148,7 @@ def _unmasked_detections(host: Host, faults: Ints, patterns: Bits, masked: Words
         places, columns, _, failing = simulator.failures(batch, faults[live])
         seen = np.zeros(len(live), np.uint64)
         np.bitwise_or.at(seen, places, failing & ~masked[offset // 64, columns])
-        lowest_bits = np.bitwise_count(~seen & (seen - np.uint64(1))).astype(np.int64)
-        first[live[seen > 0]] = offset + lowest_bits[seen > 0]
+        first[live[seen > 0]] = offset + lowest_bits(seen[seen > 0])
         host.progress("Simulating patterns", offset + batch.count, patterns.count)
     return first
 

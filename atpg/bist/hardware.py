@@ -12,7 +12,8 @@ from atpg import files
 from atpg.bist.design import Design
 from atpg.bist.polynomials import exponents_of, polynomial_text
 from atpg.errors import NetlistError, StrPath
-from atpg.formats.verilog_writer import identifier, verilog_lines
+from atpg.formats.verilog_names import identifier
+from atpg.formats.verilog_writer import verilog_lines
 from atpg.netlist.full_scan import full_scan
 from atpg.netlist.gates import Kind
 from atpg.netlist.model import Netlist

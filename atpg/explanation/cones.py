@@ -8,7 +8,6 @@ from typing import NamedTuple
 from atpg import files
 from atpg.errors import FileError, StrPath
 from atpg.explanation.labels import Labels
-from atpg.faults.names import FaultNames
 from atpg.generation.classical.circuit import Cube, FaultyCircuit, PartialPattern
 from atpg.generation.classical.values import ERRORS, SYMBOLS
 from atpg.netlist.model import Netlist
@@ -78,16 +77,6 @@ def check_drawing_name(path: StrPath) -> None:
 
 def carries_error(node: ConeNode) -> bool:
     return node.value in map(SYMBOLS.__getitem__, ERRORS)
-
-
-def cone_under(netlist: Netlist, fault: str, vector: str) -> Cone:
-    """Return a fault's cone with the values that a vector, given as text, brings about."""
-    number = netlist.derived(FaultNames).number(fault)
-    circuit = simulated(netlist, number, {c: int(bit) for c, bit in enumerate(vector) if bit in "01"})
-    output = circuit.failing_output()
-    mattering = set(circuit.cone if output is None else circuit.needed_operands(output))
-    title = f"{netlist.derived(FaultNames).name(number)} in {netlist.name}"
-    return cone_of(circuit, Labels(netlist, circuit, number), circuit.values, mattering, title)
 
 
 def simulated(netlist: Netlist, fault: int, cube: Cube) -> FaultyCircuit:

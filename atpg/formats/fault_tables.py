@@ -20,7 +20,6 @@ _HEADING = re.compile(r"""(?:^|([,;\t|]))\s*["']?(?:name|fault)["']? *(?:([,;\t|
 def write_table(columns: Mapping[str, Sequence[Any]], path: StrPath) -> None:
     """Write columns of equal length under their headings. None is an empty cell."""
     with files.replacing(path) as stream:
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[attr-defined]
         # With both characters as the line end, the writer quotes a cell that holds either.
         writer = csv.writer(stream, lineterminator="\r\n")
         writer.writerow(map(guard_cell, columns))

@@ -6,8 +6,7 @@ Library cells and black boxes are instances. Gates are primitives or `assign`, a
 import re
 from collections.abc import Iterable, Iterator
 
-from atpg.formats.verilog_names import UNWRITABLE
-from atpg.formats.verilog_names import identifier as identifier
+from atpg.formats.verilog_names import UNWRITABLE, identifier
 from atpg.netlist.assembly import unused_name
 from atpg.netlist.cells import Origin, Storage
 from atpg.netlist.design import FLOATING, ONE, ZERO, Design, Instance, Port, Range

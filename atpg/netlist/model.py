@@ -134,7 +134,7 @@ class Netlist:
         if self.setup is not None:
             return self.setup.origin.depth
         start, fanin = self.fanin_start.tolist(), self.fanin.tolist()
-        steps = self._is_a_level().tolist()
+        steps = counts_as_level(self).tolist()
         level = [0] * len(self.nets)
         for net in range(len(self.input_columns), len(self.nets)):
             level[net] = steps[net] + max(
@@ -205,17 +205,6 @@ class Netlist:
     def operands(self, net: int) -> list[int]:
         return cast(list[int], self.fanin[self.fanin_start[net] : self.fanin_start[net + 1]].tolist())
 
-    def _is_a_level(self) -> Bools:
-        """Return which nets count towards the depth: gates, or the output pins of cells without a state."""
-        counts: Bools = np.diff(self.fanin_start) > 0
-        if self.layout is not None and self.layout.owners is not None:
-            instances = self.layout.design.instances
-            outputs = {
-                f"{name}/{pin}" for name, cell, _, _ in instances if not cell.storage for pin in cell.outputs
-            }
-            counts &= np.fromiter((net in outputs for net in self.nets), bool)
-        return counts
-
     def table(self, net: int) -> int | None:
         return self.lut_tables.get(net, FIXED_TABLES.get(Kind(self.kinds[net])))
 
@@ -229,3 +218,15 @@ class Netlist:
 def check_netlist(netlist: object) -> None:
     if not isinstance(netlist, Netlist):
         raise OptionError(f"expected a Netlist, not {type(netlist).__name__}; atpg.read_netlist reads one")
+
+
+def counts_as_level(netlist: Netlist) -> Bools:
+    """Return which nets count towards the depth: gates, or the output pins of cells without a state."""
+    counts: Bools = np.diff(netlist.fanin_start) > 0
+    if netlist.layout is not None and netlist.layout.owners is not None:
+        instances = netlist.layout.design.instances
+        outputs = {
+            f"{name}/{pin}" for name, cell, _, _ in instances if not cell.storage for pin in cell.outputs
+        }
+        counts &= np.fromiter((net in outputs for net in netlist.nets), bool)
+    return counts

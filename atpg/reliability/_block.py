@@ -17,12 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from atpg.errors import excerpt
+from atpg.netlist.design import sources_first
 
 from . import _checks as check
 from . import _sets
 from ._checks import Floats, ModelError
 from ._diagram import DOWN, FLOW, UP
-from ._logic import inputs_first
 from ._numerics import mean_life, time_to_fall
 from ._system import Builder, Importance, Signal, System
 
@@ -183,7 +183,7 @@ class Block:
             known.update((id(member), member) for member in known[key].members)
             return map(id, known[key].members)
 
-        return [known[key] for key in inputs_first(id(self), members)]
+        return [known[key] for key in sources_first([id(self)], members)]
 
     def _label(self) -> str:
         return f"the {self.kind} block" if self.name is None else f"block {excerpt(self.name)}"

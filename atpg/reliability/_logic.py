@@ -6,11 +6,13 @@ alone, and then counts as one variable.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+
+from atpg.netlist.design import sources_first
 
 from ._diagram import Diagram, threshold
 
@@ -85,22 +87,8 @@ class Logic:
         return self.add(Gate("table", tuple(inputs), diagram, symmetric=False))
 
 
-def inputs_first(root: int, inputs_of: Callable[[int], Iterable[int]]) -> list[int]:
-    """Return the nodes below and at `root` in depth-first order, each after its inputs."""
-    order, seen, stack = [], {root}, [(root, iter(inputs_of(root)))]
-    while stack:
-        for child in stack[-1][1]:
-            if child not in seen:
-                seen.add(child)
-                stack.append((child, iter(inputs_of(child))))
-                break
-        else:
-            order.append(stack.pop()[0])
-    return order
-
-
 def cone(gates: Gates, root: int) -> list[int]:
-    return inputs_first(root, lambda node: gates[node].inputs if node in gates else ())
+    return sources_first([root], lambda node: gates[node].inputs if node in gates else ())
 
 
 def parents_of(gates: Gates) -> dict[int, list[int]]:
@@ -123,7 +111,7 @@ def modules(logic: Logic, root: int) -> list[tuple[int, dict[int, Gate]]]:
             def inside(node: int, top: int = top) -> tuple[int, ...]:
                 return gates[node].inputs if node == top or (node in gates and node not in roots) else ()
 
-            found.append((top, {node: gates[node] for node in inputs_first(top, inside) if inside(node)}))
+            found.append((top, {node: gates[node] for node in sources_first([top], inside) if inside(node)}))
     return found
 
 

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ._logic import Gates, cone, inputs_first, parents_of
+from atpg.netlist.design import sources_first
+
+from ._logic import Gates, cone, parents_of
 
 _MAX_WEIGHTING_STEPS = 1_000_000
 _FORCE_ROUNDS = 40
@@ -36,7 +38,7 @@ def _depth_first(gates: Gates, root: int, priority: Callable[[int], tuple[int, .
         # The table of a network or of a row of units is small only in the order that it has.
         return sorted(gates[node].inputs, key=priority) if gates[node].symmetric else list(gates[node].inputs)
 
-    return [node for node in inputs_first(root, inputs) if node not in gates]
+    return [node for node in sources_first([root], inputs) if node not in gates]
 
 
 def _by_force(gates: Gates, nodes: list[int], start: list[int]) -> list[int]:

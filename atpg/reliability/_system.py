@@ -10,12 +10,13 @@ import numpy as np
 
 from atpg.errors import excerpt
 from atpg.limits import MAX_MODEL_BLOCKS
+from atpg.netlist.design import sources_first
 from atpg.progress import ProgressCallback, no_progress
 
 from . import _bdd
 from ._checks import Floats, ModelError, TooLargeError
 from ._diagram import DOWN, UP, Diagram
-from ._logic import Logic, cone, inputs_first, modules
+from ._logic import Logic, cone, modules
 from ._numerics import mean_life, reconciled
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ class Builder(Logic):
             return inputs[place]
 
         signals: dict[int, Signal] = {}
-        for place in inputs_first(0, place_inputs):
+        for place in sources_first([0], place_inputs):
             block, _, self._path, _ = places[place]
             signals[place] = block._build(self, [signals[each] for each in inputs[place]])
         self._check_seals(signals[0].works)
@@ -192,7 +193,7 @@ class System:
 
         groups: dict[int, tuple[list[int], set[int]]] = {}
         group_of: dict[int, int] = {}
-        for member in inputs_first(self.root, members):
+        for member in sources_first([self.root], members):
             if not members(member):
                 nodes, below = [member], set(cone(gates, member))
                 for other in sorted({group_of[node] for node in below if node in group_of}):

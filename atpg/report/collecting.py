@@ -95,7 +95,7 @@ def _of_profile(
     steps = np.arange(_POINTS_PER_DECADE * math.ceil(math.log10(longest)) + 1) / _POINTS_PER_DECADE
     lengths = sorted(set(np.rint(10.0**steps).astype(np.int64).tolist()))
     replacement = summary["replacement"]
-    details: Document = {"curve": [profile._predicted(length, replacement) for length in lengths]}
+    details: Document = {"curve": profile.to_dict(lengths=lengths, replacement=replacement)["predicted"]}
     if thorough and isinstance(profile, Detectability):
         if replacement and "simulated" not in summary:
             affordable = min(_SIMULATED_WORK // len(profile.netlist.nets), _LONGEST_SIMULATED, lengths[-1])
@@ -113,8 +113,9 @@ def _of_profile(
 
 def _estimate_columns(profile: "Detectability", progress: ProgressCallback) -> dict[str, list[Any]]:
     from atpg.testability.estimates import METHODS
+    from atpg.testability.measured import estimate_arrays
 
-    known = profile._estimates
+    known = estimate_arrays(profile)
     names, modules, cells = named_places(FaultList(profile.netlist, known.faults), progress)
     return {
         "name": names.tolist(),

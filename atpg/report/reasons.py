@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from atpg.arrays import Bools, Ints
+from atpg.arrays import Bools, Ints, lowest_bits
 from atpg.faults.constrained import blocks_a_chain, is_held, is_tied
 from atpg.faults.lines import STEM, Lines, moved, original_lines
 from atpg.faults.lists import FaultList
@@ -82,8 +82,7 @@ def _first_excitations(
         excites[-1] &= ~np.uint64(0) >> np.uint64(-batch.count % 64)
         words = (excites != 0).argmax(axis=0)
         bits_set = excites[words, np.arange(len(live))]
-        lowest = np.bitwise_count(~bits_set & (bits_set - np.uint64(1))).astype(np.int64)
-        first[live] = np.where(bits_set != 0, offset + 64 * words + lowest, -1)
+        first[live] = np.where(bits_set != 0, offset + 64 * words + lowest_bits(bits_set), -1)
         progress("Finding why faults escape", offset + batch.count, bits.count)
     return first
 

@@ -171,3 +171,8 @@ class Detectability(Profile):
         methods = map(METHODS.__getitem__, known.methods[places].tolist())
         names = FaultList(self.netlist, known.faults[places])
         return map(Estimate, names, *(column[places].tolist() for column in columns), methods)
+
+
+def estimate_arrays(profile: Detectability) -> Estimates:
+    """Return what `profile.estimates()` lists, without an object for each fault."""
+    return profile._estimates

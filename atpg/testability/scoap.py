@@ -19,7 +19,7 @@ from atpg.faults.lines import fault_sites
 from atpg.faults.names import FaultNames
 from atpg.faults.sites import line_sites
 from atpg.netlist.gates import CONTROLLING_VALUE, INVERTING, Kind
-from atpg.netlist.model import Netlist, check_netlist
+from atpg.netlist.model import Netlist, check_netlist, counts_as_level
 from atpg.netlist.scan_graph import OUTPUT_PIN, Logic, ScanGraph, Site
 from atpg.netlist.truth_tables import cofactor, prime_implicants, tautology
 
@@ -109,7 +109,7 @@ class Costs:
 def _steps(netlist: Netlist) -> list[float]:
     """Return 1 for each node that is a gate or a cell's output, and 0 for ports, pins and the like."""
     graph, origin = netlist.derived(ScanGraph), netlist.unconstrained
-    gates = np.flatnonzero(origin._is_a_level())
+    gates = np.flatnonzero(counts_as_level(origin))
     steps = [0.0] * len(graph)
     for net in gates[gates >= len(origin.input_columns)].tolist():
         steps[graph.node_of_net[netlist.setup.nets[net] if netlist.setup else net]] = 1.0

@@ -9,7 +9,6 @@ import pytest
 import atpg
 from atpg import circuits
 from atpg.explanation.api import explain
-from atpg.explanation.cones import cone_under
 from support.outside import benchmark, program
 from support.random_circuits import random_circuit
 from support.reference import Reference, all_vectors
@@ -129,7 +128,6 @@ def test_the_drawing_is_well_formed_and_marks_the_d_path():
     svg = ElementTree.fromstring(explain(odd_names(), "y/0").cone.to_svg())
     texts = {text.text: text.get("fill") for text in svg.iter("{http://www.w3.org/2000/svg}text")}
     assert texts['<b>&"\\ = 1'] == texts["\\x01 = 1"] != texts["y/0 = D"] == texts["OUTPUT(y) = D"]
-    assert [node.value for node in cone_under(odd_names(), "y/1", "01").nodes] == ["0", "1", "0", "D'", "D'"]
 
 
 def test_graphviz_reads_the_names_as_they_are():
