@@ -1,1 +1,1 @@
-"""Static compaction, exact covers and lower bounds."""
+"""Static compaction and exact covers."""

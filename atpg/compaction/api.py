@@ -23,8 +23,6 @@ from atpg.simulation.responses import SimulatedBits, as_unmasked_patterns, check
 from atpg.simulation.result import Result
 from atpg.simulation.simulator import Simulator
 
-ORDERS = ("keep", "coverage")
-
 # Beyond this many bits in the matrix of faults and patterns, simulation with dropping thins them out first.
 _MOST_MATRIX_BITS = 1 << 31
 
@@ -48,7 +46,7 @@ def compact(
     whether it proved that no subset is smaller. Expected responses that come with the patterns are checked.
     """
     started = time.perf_counter()
-    check_choice("order", order, ORDERS)
+    check_choice("order", order, static.ORDERS)
     check_seconds("time_limit", time_limit)
     given = as_unmasked_patterns(netlist, patterns)
     fault_list = as_fault_list(netlist, faults)

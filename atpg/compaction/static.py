@@ -9,6 +9,8 @@ from atpg.arrays import Ints, Words
 from atpg.simulation.bits import Bits, BitSource, selected
 from atpg.simulation.simulator import Simulator
 
+ORDERS = ("keep", "coverage")
+
 
 @dataclass(frozen=True, eq=False)
 class _Reversed:

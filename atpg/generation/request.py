@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from atpg.compaction.api import ORDERS
+from atpg.compaction.static import ORDERS
 from atpg.errors import OptionError, check_choice, check_integer, check_seconds
 from atpg.faults.collapsing import COLLAPSE_METHODS
 from atpg.generation.effort import EFFORTS

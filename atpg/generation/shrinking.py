@@ -3,10 +3,10 @@
 import numpy as np
 
 from atpg.arrays import Bytes, Ints
-from atpg.compaction.lower_bound import independent_faults
 from atpg.generation.dynamic import Targets
 from atpg.generation.effort import Effort
 from atpg.generation.job import Job
+from atpg.generation.lower_bound import independent_faults
 from atpg.generation.refinement import Refinement
 from atpg.simulation.bits import Bits
 
