@@ -62,8 +62,8 @@ class Profile:
         self.counts = np.zeros(len(self.probabilities), np.int64)
         np.add.at(self.counts, place, weights[weights > 0].astype(np.int64))
 
-    @classmethod
-    def from_histogram(cls, histogram: Mapping[int, int] | str, *, inputs: int) -> "Profile":
+    @staticmethod
+    def from_histogram(histogram: Mapping[int, int] | str, *, inputs: int) -> "Profile":
         """Take h_k, the number of faults with exactly k tests: `{4: 3, 6: 8}`, or `"4:3 6:8"`."""
         check_integer("inputs", inputs, 0)
         if inputs > LARGEST_EXPONENT:
@@ -78,7 +78,8 @@ class Profile:
                 raise OptionError(
                     f"a fault cannot have {tests} tests: {inputs} inputs have {vectors} vectors"
                 )
-        return cls([int(k) / vectors for k, _ in pairs], counts=[count for _, count in pairs], inputs=inputs)
+        probabilities = [int(tests) / vectors for tests, _ in pairs]
+        return Profile(probabilities, counts=[count for _, count in pairs], inputs=inputs)
 
     def __repr__(self) -> str:
         return f"<Profile of {plural(self.total, 'fault')}, {self.testable} with a test>"

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import pytest
 
+import atpg
 from atpg import OptionError
 from atpg.testability.prediction import Profile
 
@@ -15,6 +16,7 @@ def test_typed_profile_gives_the_worked_example(typed):
     profile = Profile.from_histogram(typed, inputs=5)
     assert [round(profile.coverage(length), 6) for length in (0, 1, 10, 100)] == [0, 0.299716, 0.912440, 1]
     assert profile.histogram == {4: 3, 6: 8, 9: 2, 10: 1, 11: 2, 14: 2, 18: 3, 19: 1}
+    assert atpg.Detectability.from_histogram(typed, inputs=5).histogram == profile.histogram
 
 
 @pytest.mark.parametrize("seed", range(40))
