@@ -25,11 +25,12 @@ _FORMATS = {
     **dict.fromkeys((".kiss", ".kiss2"), "kiss2"),
     ".isc": "isc",
 }
+_UNREAD_SUFFIXES = (".json", ".vhd", ".vhdl", ".edif", ".edf", ".edn", ".il", ".rtlil")
 # For other file names: the first line that only one format has.
 _TELLTALES = re.compile(
     r"""^[ \t]*(?:(?P<bench>(?i:input|output)[ \t]*\()|(?P<verilog>module\s)|(?P<blif>\.(?:inputs|names)\s)
     |(?P<kiss2>\.i\s)|(?P<aiger>aag\ \d)|(?P<isc>\d+[ \t]+\S+[ \t]+(?i:inpt)\s)
-    |(?P<liberty>library[ \t]*\())""",
+    |(?P<liberty>library[ \t]*\()|(?P<patterns>\#\ atpg\ patterns\ |STIL\ \d))""",
     re.MULTILINE | re.VERBOSE,
 )
 
@@ -133,10 +134,15 @@ def _parse(
     if kind is None:
         telltale = _TELLTALES.search(text)
         kind = telltale.lastgroup if telltale else "bench"
+        if telltale is None and files.suffix(path) in _UNREAD_SUFFIXES:
+            cause = "this is no netlist that atpg reads (.bench, Verilog, BLIF, AIGER, .isc, KISS2)"
+            raise FileError(f"{cause}; in Yosys, use write_verilog", path)
     if kind == "bench":
         return parse_bench(text, name=name, mux=mux, path=path)
     if kind == "liberty":
         raise FileError("this is a cell library; give it with --liberty, beside the netlist", path)
+    if kind == "patterns":
+        raise FileError("this is a pattern file; the netlist comes first", path)
 
     from atpg.formats import aiger, blif, cell_types, isc, kiss2, verilog
     from atpg.formats.liberty import read_libraries

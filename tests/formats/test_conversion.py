@@ -98,3 +98,16 @@ def test_latch_is_refused_where_the_format_has_none(tmp_path):
     )
     with pytest.raises(atpg.NetlistError, match="'u' is a latch"):
         atpg.write_netlist(netlist, tmp_path / "m.bench")
+
+
+@pytest.mark.parametrize(
+    "name, text, cause",
+    [
+        ("syn.json", '{"modules": {}}', "no netlist that atpg reads"),
+        ("c17.pat", "# atpg patterns 1\n1: 01\n", "this is a pattern file"),
+        ("c17.stil", "// made by hand\nSTIL 1.0;\n", "this is a pattern file"),
+    ],
+)
+def test_a_file_of_another_kind_is_named_as_such(tmp_path, name, text, cause):
+    with pytest.raises(atpg.FileError, match=cause):
+        atpg.read_netlist(saved(tmp_path, name, text))
