@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import click
 
 from atpg._version import __version__
-from atpg.errors import Error, InputWarning
+from atpg.errors import Error, InputWarning, excerpt, suggestion
 from atpg.interrupts import fuse
 
 from ._output import EXIT_BAD_INPUT, EXIT_CLOSED_PIPE, EXIT_INTERRUPTED, discard, echo_error, echo_warning
@@ -32,6 +32,19 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        word, names = args[0], self.list_commands(ctx)
+        if word in names or word.startswith("-") or ctx.resilient_parsing:
+            return super().resolve_command(ctx, args)
+        hint = suggestion(word, names)
+        if word == "help":
+            hint = "; `atpg COMMAND --help` describes one"
+        elif not hint or "." in word:
+            hint = "; a netlist comes after the command, as in `atpg generate c17`"
+        raise click.UsageError(f"No such command {excerpt(word)}{hint}", ctx)
 
     def make_context(self, *arguments: Any, **options: Any) -> click.Context:
         with _failures_as_messages():  # --help and --version print from here
@@ -76,8 +89,10 @@ def commands() -> None:
     """Test generation and fault coverage for digital circuits.
 
     \b
-    Example:
+    Examples:
       atpg generate c17
+      atpg grade c17 c17.pat --report c17.html
+      atpg generate --help
     """
 
 

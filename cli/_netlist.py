@@ -11,6 +11,7 @@ import click
 from atpg.errors import FileError, NetlistError, suggestion
 
 from ._completing import netlist_names
+from ._options import choice
 
 if TYPE_CHECKING:
     from atpg.netlist.model import Netlist
@@ -50,6 +51,11 @@ class NetlistSource:
 
         try:
             netlist = circuits.load(self.name)
+            if self.liberty or self.top or self.black_boxes or self.clocks or self.mux:
+                raise click.UsageError(
+                    f"{self.name} is a built-in circuit; --liberty, --top, --black-box, --clock and --mux "
+                    "are for a netlist file"
+                )
             return in_test_mode(
                 netlist, hold=self.hold, mask=self.mask, scan_enables=self.scan_enables, unroll=self.unroll
             )
@@ -121,10 +127,22 @@ _PARAMETERS = [
     ),
     click.option(
         "--mux",
-        type=click.Choice(["s01", "s10", "01s"]),
+        type=choice("s01", "s10", "01s"),
         help="Operand order of a .bench MUX: s is the select, 0 and 1 are what it chooses.  [default: s01]",
     ),
 ]
+
+
+class NetlistCommand(click.Command):
+    """Its help lists the command's own options first, and those of NETLIST apart."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        shared = {field.name for field in fields(NetlistSource)}
+        options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
+        for title, is_shared in (("Options", False), ("NETLIST is a file or a built-in circuit, with", True)):
+            rows = (option.get_help_record(ctx) for option in options if (option.name in shared) == is_shared)
+            with formatter.section(title):
+                formatter.write_dl(list(filter(None, rows)))
 
 
 def netlist_argument(command: _Command) -> _Command:
@@ -145,7 +163,7 @@ def sequence_options(command: _Command) -> _Command:
     """Add `sequential` and `initial`, for a command that can take its patterns as clock cycles."""
     command = click.option(
         "--initial",
-        type=click.Choice(["x", "0", "1"], case_sensitive=False),
+        type=choice("x", "0", "1"),
         default="x",
         show_default=True,
         help="What the flip-flops hold when a sequence starts.",

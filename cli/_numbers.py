@@ -32,12 +32,15 @@ class Whole(click.ParamType[int]):
         return int(number)
 
 
-class Seconds(click.ParamType[float]):
-    name = "seconds"
+class Amount(click.ParamType[float]):
+    """A number from 0 up, in a unit such as `seconds`."""
+
+    def __init__(self, unit: str) -> None:
+        self.name = unit
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         if (number := _decimal(str(value), 0, "inf")) is None:
-            self.fail(f"{value!r} is no number of seconds from 0 up", param, ctx)
+            self.fail(f"{value!r} is no number of {self.name} from 0 up, such as 2.5 or 1e4", param, ctx)
         return float(number)
 
 

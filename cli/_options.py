@@ -4,12 +4,16 @@ from collections.abc import Callable
 
 import click
 
-from ._numbers import Seconds, Whole
+from ._numbers import Amount, Whole
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 patterns_argument = click.argument("pattern_file", metavar="PATTERNS", type=click.Path())
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def choice(*words: str) -> click.Choice[str]:
+    return click.Choice(words, case_sensitive=False)
 
 
 def output_option(
@@ -38,14 +42,14 @@ def count_option(
 
 
 def time_limit_option(help: str, default: float | None = None) -> Decorator:
-    kind = Seconds()
+    kind = Amount("seconds")
     return click.option(
         "--time-limit", type=kind, default=default, show_default=True, metavar="SECONDS", help=help
     )
 
 
 def collapse_option(help: str) -> Decorator:
-    kind = click.Choice(["none", "equivalence", "dominance", "checkpoint"])
+    kind = choice("none", "equivalence", "dominance", "checkpoint")
     return click.option("--collapse", type=kind, default="equivalence", show_default=True, help=help)
 
 

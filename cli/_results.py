@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ._numbers import Share
-from ._options import Decorator
+from ._options import Decorator, choice
 from ._output import EXIT_CHECK_FAILED, echo, echo_error, echo_json, echo_table, plural
 
 if TYPE_CHECKING:
@@ -31,13 +31,13 @@ faults_option = click.option(
 )
 
 
-def order_option(default: str) -> Decorator:
+def order_option(default: str | None, default_text: str = "") -> Decorator:
     return click.option(
         "--order",
-        type=click.Choice(["keep", "coverage"]),
+        type=choice("keep", "coverage"),
         default=default,
-        show_default=True,
-        help="With coverage, the patterns are sorted so that coverage rises fastest.",
+        help="With coverage, the patterns are sorted so that coverage rises fastest.  "
+        f"[default: {default or default_text}]",
     )
 
 
@@ -79,9 +79,11 @@ def echo_result(result: "Result", as_json: bool, *closing_lines: str) -> None:
     echo()
     if result.netlist.held and result.sequences is None:
         echo("Held: " + " ".join(f"{pin}={value}" for pin, value in result.netlist.held.items()))
+    if result.netlist.flip_flop_count and result.test_cycles is None:
+        echo("Scan is assumed: each flip-flop is an input and an output. `atpg scan` inserts the chains.")
     if result.chain_test is not None:
         echo(f"The chain test shows {result.chain_test['collapsed']:,} of the detected collapsed faults")
-    if result.test_cycles is not None:
+    if result.test_cycles is not None and result.command != "bist":  # which says so with its generator
         echo(f"Test time: {plural(result.test_cycles, 'clock cycle')}")
     for line in closing_lines:
         echo(line)

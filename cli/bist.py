@@ -6,15 +6,17 @@ from typing import Any
 import click
 
 from ._cluster import scheduler_option
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._numbers import Whole
-from ._options import count_option, json_option, output_option, seed_option, threads_option
-from ._output import progress_bar
+from ._options import choice, count_option, json_option, output_option, seed_option, threads_option
+from ._output import plural, progress_bar
 from ._reports import Reports, report_option
 from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
 
 
-@click.command("bist", short_help="Simulate a built-in self-test, and write its hardware.")
+@click.command(
+    "bist", cls=NetlistCommand, short_help="Simulate a built-in self-test, and write its hardware."
+)
 @netlist_argument
 @click.option("--length", type=Whole(1), required=True, metavar="L", help="Patterns from the generator.")
 @count_option("--width", least=2, metavar="W", help="Bits of the signature.  [default: 32]")
@@ -25,7 +27,7 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 )
 @click.option(
     "--generator",
-    type=click.Choice(["lfsr", "weighted", "antirandom"]),
+    type=choice("lfsr", "weighted", "antirandom"),
     default="lfsr",
     show_default=True,
     help="Where the patterns come from.",
@@ -37,7 +39,7 @@ from ._results import echo_result, exit_if_checks_fail, faults_option, min_cover
 @click.option("--lfsr-state", metavar="S", help="The start state, as in 0x1f.  [default: from --seed]")
 @click.option(
     "--lfsr-form",
-    type=click.Choice(["galois", "fibonacci"], case_sensitive=False),
+    type=choice("galois", "fibonacci"),
     default="galois",
     show_default=True,
     help="Feedback into the stages, or from them.",
@@ -101,10 +103,13 @@ def command(
     netlist = source.read()
     with progress_bar() as progress:
         result = run_bist(netlist, faults=read_fault_file(fault_file, netlist), progress=progress, **options)
+    wrote = []
     if output and result.top_up is not None:
         result.top_up.write(output)
+        wrote.append(f"Wrote {plural(len(result.top_up), 'pattern')} to {output}")
     if verilog:
         result.write_verilog(verilog, testbench=testbench)
+        wrote += [f"Wrote {path}" for path in (verilog, testbench) if path]
     facts = (f"{label:<12}{text}" for label, text in self_test_facts(result.to_dict()))
-    echo_result(result, as_json, *facts, *(f"Wrote {path}" for path in written), *reports.write(result))
+    echo_result(result, as_json, *facts, *wrote, *reports.write(result))
     exit_if_checks_fail(result, min_coverage)

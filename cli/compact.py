@@ -4,14 +4,8 @@ from fractions import Fraction
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    json_option,
-    output_option,
-    patterns_argument,
-    threads_option,
-    time_limit_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import json_option, output_option, patterns_argument, threads_option, time_limit_option
 from ._output import plural, progress_bar
 from ._reports import Reports, report_option
 from ._results import (
@@ -24,7 +18,9 @@ from ._results import (
 )
 
 
-@click.command("compact", short_help="Shrink a pattern set without losing a detected fault.")
+@click.command(
+    "compact", cls=NetlistCommand, short_help="Shrink a pattern set without losing a detected fault."
+)
 @netlist_argument
 @patterns_argument
 @output_option("Write the patterns here; the suffix chooses the format", required=True)

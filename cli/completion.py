@@ -3,11 +3,12 @@
 import click
 from click.shell_completion import get_completion_class
 
+from ._options import choice
 from ._output import echo
 
 
 @click.command("completion", short_help="Print the script that completes commands in a shell.")
-@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"], case_sensitive=False))
+@click.argument("shell", type=choice("bash", "zsh", "fish"))
 def command(shell: str) -> None:
     """Print a script with which Tab completes commands, options, choices, files and built-in circuits.
 

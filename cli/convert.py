@@ -2,13 +2,13 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._options import json_option, output_option
 from ._output import echo, echo_json
 from ._results import describe
 
 
-@click.command("convert", short_help="Write a netlist to a file.")
+@click.command("convert", cls=NetlistCommand, short_help="Write a netlist in another format.")
 @netlist_argument
 @output_option("Write the netlist here; the suffix chooses the format", required=True)
 @click.option(

@@ -2,12 +2,12 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._options import json_option
 from ._output import echo, echo_json, echo_table, plural
 
 
-@click.command("critical", short_help="List the critical nodes under a vector.")
+@click.command("critical", cls=NetlistCommand, short_help="List the critical lines under a vector.")
 @netlist_argument
 @click.argument("vector")
 @json_option

@@ -6,19 +6,14 @@ import click
 
 from atpg.errors import PatternError
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    count_option,
-    json_option,
-    patterns_argument,
-    threads_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import count_option, json_option, patterns_argument, threads_option
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._reports import Reports, report_option
 from ._results import describe, faults_option, read_fault_file
 
 
-@click.command("diagnose", short_help="Find the fault that explains a failing chip.")
+@click.command("diagnose", cls=NetlistCommand, short_help="Find the fault that explains a failing chip.")
 @netlist_argument
 @patterns_argument
 @click.argument("response_file", metavar="RESPONSES", type=click.Path())

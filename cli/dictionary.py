@@ -4,14 +4,8 @@ from typing import Any
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    json_option,
-    output_option,
-    patterns_argument,
-    seed_option,
-    threads_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import json_option, output_option, patterns_argument, seed_option, threads_option
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe, faults_option, read_fault_file
 
@@ -29,7 +23,9 @@ _FIGURES = {
 }
 
 
-@click.command("dictionary", short_help="Measure and improve how well patterns tell faults apart.")
+@click.command(
+    "dictionary", cls=NetlistCommand, short_help="Measure and improve how well patterns tell faults apart."
+)
 @netlist_argument
 @patterns_argument
 @click.option("--pass-fail", is_flag=True, help="Record only which patterns fail, not at which outputs.")

@@ -8,13 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    backtrack_limit_option,
-    json_option,
-    node_limit_option,
-    output_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import backtrack_limit_option, choice, json_option, node_limit_option, output_option
 from ._output import echo, echo_json, echo_table, plural
 
 if TYPE_CHECKING:
@@ -33,12 +28,12 @@ _WIDEST_VECTOR = 64
 _LONGEST_COUNT = 10**24
 
 
-@click.command("explain", short_help="Show how a classical method tests one fault.")
+@click.command("explain", cls=NetlistCommand, short_help="Show how a classical method tests one fault.")
 @netlist_argument
 @click.argument("fault")
 @click.option(
     "--algorithm",
-    type=click.Choice(list(_METHODS), case_sensitive=False),
+    type=choice(*_METHODS),
     default="d",
     show_default=True,
     help="The classical method.",

@@ -2,16 +2,12 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    collapse_option,
-    json_option,
-    output_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import collapse_option, json_option, output_option
 from ._output import echo, echo_json, echo_lines, plural
 
 
-@click.command("faults", short_help="List the stuck-at faults.")
+@click.command("faults", cls=NetlistCommand, short_help="List the stuck-at faults.")
 @netlist_argument
 @collapse_option("Which faults to keep.")
 @click.option(
@@ -40,6 +36,8 @@ def command(
         _echo_related(source, related, as_json)
         return
     if output is not None:
+        if files.suffix(output) == ".json":
+            raise click.UsageError("-o writes one fault a line; for JSON, use --json")
         files.check_writable(output, source.files)
     netlist = source.read()
     kept, total = list_faults(netlist, collapse=collapse), len(list_faults(netlist, collapse="none"))

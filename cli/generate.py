@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ._cluster import scheduler_option
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._numbers import Amount
 from ._options import (
     backtrack_limit_option,
+    choice,
     collapse_option,
     count_option,
     json_option,
@@ -28,6 +30,7 @@ from ._results import (
     exit_if_checks_fail,
     faults_option,
     min_coverage_option,
+    order_option,
     read_fault_file,
 )
 
@@ -37,21 +40,21 @@ if TYPE_CHECKING:
 _MOST_REASONS_SHOWN = 5
 
 
-@click.command("generate", short_help="Generate a small, complete test set.")
+@click.command("generate", cls=NetlistCommand, short_help="Generate a small, complete test set.")
 @netlist_argument
 @output_option(
     "Write the patterns here; the suffix chooses the format", multiple=True, default_text="NAME.pat"
 )
 @click.option(
     "--effort",
-    type=click.Choice(["fast", "default", "max"]),
+    type=choice("fast", "default", "max"),
     default="default",
     show_default=True,
     help="How much work goes into making the set small. Each gives a complete set; max adds a lower bound.",
 )
 @click.option(
     "--algorithm",
-    type=click.Choice(["auto", "d", "podem", "path", "difference"], case_sensitive=False),
+    type=choice("auto", "d", "podem", "path", "difference"),
     default="auto",
     show_default=True,
     help="The conflict-driven search, or a classical method.",
@@ -62,17 +65,12 @@ _MOST_REASONS_SHOWN = 5
 @count_option("--detect", default=1, help="Give each fault N different patterns, as far as they exist.")
 @click.option(
     "--fill",
-    type=click.Choice(["random", "0", "1", "x", "adjacent"], case_sensitive=False),
+    type=choice("random", "0", "1", "x", "adjacent"),
     default="random",
     show_default=True,
     help="What goes into the inputs that no fault needs.",
 )
-@click.option(
-    "--order",
-    type=click.Choice(["keep", "coverage"]),
-    help="With coverage, the patterns are sorted so that coverage rises fastest.  "
-    "[default: coverage; keep at --effort fast]",
-)
+@order_option(None, "coverage; keep at --effort fast")
 @click.option(
     "--top-up",
     type=click.Path(),
@@ -80,7 +78,7 @@ _MOST_REASONS_SHOWN = 5
     help="Keep these patterns, and add what they miss after them.",
 )
 @count_option("--max-patterns", help="Keep only the best N patterns.")
-@time_limit_option("Then stop, with the best set so far.")
+@time_limit_option("Stop searching then, and finish the best set so far.")
 @click.option(
     "--resume", is_flag=True, help="Carry on from the checkpoint of a run that was stopped or killed."
 )
@@ -92,7 +90,7 @@ _MOST_REASONS_SHOWN = 5
 )
 @click.option(
     "--checkpoint-every",
-    type=click.FloatRange(min=0),
+    type=Amount("seconds"),
     default=5,
     show_default=True,
     metavar="SECONDS",

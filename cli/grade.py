@@ -6,20 +6,14 @@ from typing import Any
 import click
 
 from ._cluster import scheduler_option
-from ._netlist import NetlistSource, netlist_argument, sequence_options
-from ._options import (
-    count_option,
-    json_option,
-    seed_option,
-    threads_option,
-    time_limit_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument, sequence_options
+from ._options import count_option, json_option, seed_option, threads_option, time_limit_option
 from ._output import plural, progress_bar
 from ._reports import Reports, report_option
 from ._results import echo_result, exit_if_checks_fail, faults_option, min_coverage_option, read_fault_file
 
 
-@click.command("grade", short_help="Measure the fault coverage of patterns.")
+@click.command("grade", cls=NetlistCommand, short_help="Measure the fault coverage of patterns.")
 @netlist_argument
 @click.argument("pattern_file", metavar="[PATTERNS]", type=click.Path(), required=False)
 @count_option("--random", help="Grade N random patterns instead of a file.")
@@ -60,7 +54,7 @@ def command(
     from atpg import grade, read_patterns
 
     if (pattern_file is None) == (random is None):
-        raise click.UsageError("give either a pattern file or --random N")
+        raise click.UsageError("after the netlist, give either a pattern file or --random N")
     reports.check(inputs=[*source.files, pattern_file, fault_file])
     netlist = source.read()
     patterns = None if pattern_file is None else read_patterns(pattern_file, netlist, sequential=sequential)

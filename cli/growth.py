@@ -6,9 +6,8 @@ import click
 
 from atpg.errors import Error
 
-from ._options import (
-    json_option,
-)
+from ._numbers import Amount
+from ._options import choice, json_option
 from ._output import echo, echo_json, plural
 from ._reports import Reports, echo_report_table, report_option
 
@@ -20,17 +19,23 @@ if TYPE_CHECKING:
 @click.argument("path", metavar="FAILURES.csv", type=click.Path())
 @click.option(
     "--data",
-    type=click.Choice(["times", "intervals", "counts"]),
+    type=choice("times", "intervals", "counts"),
     help="What the column holds.  [default: as its heading says]",
 )
 @click.option("--column", metavar="HEADING", help="The column to read, if several could be meant.")
 @click.option(
-    "--end", type=float, metavar="TIME", help="When observation ended.  [default: with the last row]"
+    "--end",
+    type=Amount("time units"),
+    metavar="TIME",
+    help="When observation ended.  [default: with the last row]",
 )
-@click.option("--target", type=float, metavar="INTENSITY", help="Find the time until failures are this rare.")
 @click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."
+    "--target",
+    type=Amount("failures per time unit"),
+    metavar="INTENSITY",
+    help="Find the time until failures are this rare.",
 )
+@click.option("--decimal", type=choice(".", ","), help="The decimal mark, if the file leaves it open.")
 @report_option
 @json_option
 def command(

@@ -2,16 +2,13 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    count_option,
-    json_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import count_option, json_option
 from ._output import echo, echo_json, echo_table
 from ._results import describe
 
 
-@click.command("info", short_help="Describe a netlist.")
+@click.command("info", cls=NetlistCommand, short_help="Check and describe a netlist.")
 @netlist_argument
 @count_option(
     "--hardest", least=0, default=5, help="How many of the lines that are hardest to test, by SCOAP, to list."

@@ -2,21 +2,17 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
-from ._options import (
-    count_option,
-    json_option,
-    output_option,
-    seed_option,
-    threads_option,
-)
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
+from ._options import count_option, json_option, output_option, seed_option, threads_option
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe
 
 _MOST_OUTPUTS_SHOWN = 4
 
 
-@click.command("layers", short_help="Generate patterns layer by layer, to locate a fault.")
+@click.command(
+    "layers", cls=NetlistCommand, short_help="Generate patterns layer by layer, to locate a fault."
+)
 @netlist_argument
 @click.option(
     "--group",

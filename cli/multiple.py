@@ -4,20 +4,14 @@ import math
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._numbers import Whole
-from ._options import (
-    count_option,
-    json_option,
-    patterns_argument,
-    seed_option,
-    threads_option,
-)
+from ._options import count_option, json_option, patterns_argument, seed_option, threads_option
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._results import describe
 
 
-@click.command("multiple", short_help="Measure the coverage of double and triple faults.")
+@click.command("multiple", cls=NetlistCommand, short_help="Measure the coverage of double and triple faults.")
 @netlist_argument
 @patterns_argument
 @click.option(

@@ -8,14 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ._cluster import scheduler_option
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._numbers import Chance, Share, Whole
-from ._options import (
-    count_option,
-    json_option,
-    seed_option,
-    threads_option,
-)
+from ._options import choice, count_option, json_option, seed_option, threads_option
 from ._output import echo, echo_json, echo_table, plural, progress_bar
 from ._reports import Reports, echo_report_table, report_option
 from ._results import describe, faults_option, read_fault_file
@@ -28,7 +23,7 @@ _MOST_HISTOGRAM_ROWS = 24
 _BAR_WIDTH = 40
 
 
-@click.command("profile", short_help="Predict what random patterns will detect.")
+@click.command("profile", cls=NetlistCommand, short_help="Predict what random patterns will detect.")
 @netlist_argument
 @click.option(
     "--length",
@@ -55,7 +50,7 @@ _BAR_WIDTH = 40
 )
 @click.option(
     "--method",
-    type=click.Choice(["auto", "exact", "sampled"]),
+    type=choice("auto", "exact", "sampled"),
     default="auto",
     show_default=True,
     help="How probabilities are found; exact works harder, and fails rather than sample.",

@@ -10,11 +10,8 @@ from atpg.report.wording import chance_text, hours_text
 
 from ._completing import netlist_names
 from ._netlist import NetlistSource
-from ._numbers import Chance
-from ._options import (
-    count_option,
-    json_option,
-)
+from ._numbers import Amount, Chance
+from ._options import count_option, json_option
 from ._output import EXIT_CHECK_FAILED, echo, echo_json, echo_table, plural, progress_bar
 from ._reports import Reports, report_option
 
@@ -26,7 +23,9 @@ _ROWS_SHOWN = 30
 
 @click.command("reliability", short_help="Evaluate a reliability model or a fault tree.")
 @click.argument("path", metavar="MODEL", type=click.Path())
-@click.option("--time", type=float, metavar="HOURS", help="The time at which to evaluate the model.")
+@click.option(
+    "--time", type=Amount("hours"), metavar="HOURS", help="The time at which to evaluate the model."
+)
 @click.option("--threshold", type=Chance(), metavar="R", help="Find how long the reliability stays above R.")
 @click.option("--top", metavar="BLOCK", help="Evaluate this block or gate instead of the file's top.")
 @click.option("--importance", is_flag=True, help="Rank the units by how much they matter.")
@@ -93,7 +92,7 @@ def command(
     if netlist is None and (liberty or netlist_top is not None):
         raise click.UsageError("--liberty and --netlist-top go with --netlist")
     model = reliability.read_model(path, top=top)
-    source = None if netlist is None else _source(netlist, liberty, netlist_top)
+    source = None if netlist is None else NetlistSource(netlist, liberty, netlist_top)
     reports.check(inputs=[path, *result_files(model), *(source.files if source else ())])
     unit, need = None if source is None else source.read(), None
     try:
@@ -128,21 +127,6 @@ def command(
         raise click.exceptions.Exit(EXIT_CHECK_FAILED)
 
 
-def _source(name: str, liberty: tuple[str, ...], top: str | None) -> NetlistSource:
-    return NetlistSource(
-        name,
-        liberty,
-        top,
-        black_boxes=(),
-        hold={},
-        mask=(),
-        clocks=(),
-        scan_enables=(),
-        unroll=None,
-        mux=None,
-    )
-
-
 def _echo_analysis(analysis: "Analysis") -> None:
     at = "" if analysis.time is None else f" at {hours_text(analysis.time)}"
     steady = (analysis.steady_state_availability, analysis.steady_state_unavailability)
@@ -167,7 +151,7 @@ def _echo_analysis(analysis: "Analysis") -> None:
         echo_table(rows, "<<")
 
     if analysis.importance is not None:
-        table = [["Unit", f"Un{analysis.importance_of}", "Birnbaum", "Criticality"]]
+        table = [["unit", f"un{analysis.importance_of}", "Birnbaum", "criticality"]]
         for row in analysis.importance[:_ROWS_SHOWN]:
             values = (row.unreliability, row.birnbaum, row.criticality)
             table.append([row.name, *("-" if value is None else f"{value:.4g}" for value in values)])

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument
 from ._options import count_option, json_option, output_option
 from ._output import echo, echo_json, echo_table, plural
 from ._results import describe
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from atpg.scan.insertion import ScanResult
 
 
-@click.command("scan", short_help="Insert scan chains.")
+@click.command("scan", cls=NetlistCommand, short_help="Insert scan chains.")
 @netlist_argument
 @output_option("Write the netlist here; the suffix chooses the format", required=True)
 @count_option("--chains", default=1, help="How many scan chains.")

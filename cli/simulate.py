@@ -2,12 +2,14 @@
 
 import click
 
-from ._netlist import NetlistSource, netlist_argument, sequence_options
+from ._netlist import NetlistCommand, NetlistSource, netlist_argument, sequence_options
 from ._options import json_option, output_option, patterns_argument, threads_option
 from ._output import echo, echo_json, echo_lines, plural
 
 
-@click.command("simulate", short_help="Compute the responses to patterns, with or without faults.")
+@click.command(
+    "simulate", cls=NetlistCommand, short_help="Compute the responses to patterns, with or without faults."
+)
 @netlist_argument
 @patterns_argument
 @click.option(
