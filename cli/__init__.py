@@ -42,7 +42,7 @@ class _Commands(click.Group):
         hint = suggestion(word, names)
         if word == "help":
             hint = "; `atpg COMMAND --help` describes one"
-        elif not hint or "." in word:
+        elif not hint or not word.isalpha():
             hint = "; a netlist comes after the command, as in `atpg generate c17`"
         raise click.UsageError(f"No such command {excerpt(word)}{hint}", ctx)
 

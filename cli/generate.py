@@ -187,7 +187,7 @@ def _closing_lines(result: "Result", output: str) -> Iterator[str]:
     if result.stopped:
         yield f"Stopped by the {result.stopped}, with the best set so far"
     if result.stopped == "interrupt" and result.options.get("fill", "random") != "random":
-        yield "There was no time for --fill"
+        yield "--fill may not have been applied"
     for reason, count in Counter(result.abort_reasons.values()).most_common(_MOST_REASONS_SHOWN):
         yield f"Aborted {plural(count, 'fault')}: {reason}"
     if result.minimal:

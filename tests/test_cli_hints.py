@@ -10,7 +10,7 @@ from atpg.cli import commands
     ("line", "hint"),
     [
         ("genrate c17", "did you mean 'generate'?"),
-        ("c17", "a netlist comes after the command"),
+        ("adder8", "a netlist comes after the command"),
         ("scanned.v", "a netlist comes after the command"),
         ("help generate", "`atpg COMMAND --help`"),
         ("generate c17 --clock 1", "c17 is a built-in circuit"),
