@@ -39,6 +39,8 @@ _CLASSES = (
     Dispersion,
 )
 _STRUCTURES = {structure.kind: structure for structure in _CLASSES}
+_PARAMETERS = {kind: inspect.signature(structure).parameters for kind, structure in _STRUCTURES.items()}
+_WITH_A_SHORT_FORM = ("series", "parallel", "paths", "spares", "tmr")  # their first argument alone
 _NAMING_KEYS = ("of", "voter", "stages", "site", "link", "paths", "nodes")
 # tomllib takes quadratic time and memory over the parts of one key.
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
@@ -145,14 +147,8 @@ class _ModelFile:
         kind = next((key for key in entries if key in _STRUCTURES), None)
         if kind is None:
             return Unit, entries
-        parameters = inspect.signature(_STRUCTURES[kind]).parameters
-        if not isinstance(value := entries[kind], dict) and kind in (
-            "series",
-            "parallel",
-            "paths",
-            "spares",
-            "tmr",
-        ):
+        parameters = _PARAMETERS[kind]
+        if not isinstance(value := entries[kind], dict) and kind in _WITH_A_SHORT_FORM:
             value = {next(iter(parameters)): value}
         required = [key for key, each in parameters.items() if each.default is each.empty]
         optional = [key for key in parameters if key not in (*required, "name")]
