@@ -136,3 +136,12 @@ def test_an_unsupported_vector_width_is_refused(monkeypatch):
     monkeypatch.setenv("ATPG_VECTOR_WIDTH", "1024")
     with pytest.raises(atpg.OptionError, match="this processor runs"):
         atpg.grade(atpg.circuits.load("c17"), random=1)
+
+
+def test_a_list_longer_than_the_kernels_slices_gives_the_answers_of_its_parts():
+    netlist = atpg.circuits.multiplier(48)
+    simulator, faults = Simulator(netlist, 1), as_fault_list(netlist, None).numbers
+    bits = as_patterns(netlist, random_vectors(0, netlist, 70)).bits
+    assert len(faults) > 1 << 15
+    parts = [simulator.detections(bits, part) for part in np.array_split(faults, 8)]
+    assert np.array_equal(simulator.detections(bits, faults), np.vstack(parts))

@@ -78,7 +78,12 @@ def test_grading_gives_the_local_result(cluster, small_parts, monkeypatch, seed)
         answered, response_bits=Bits.of_rows(responses, responses.shape[1]), masks_unknown=True
     )
     cycles = atpg.grade(netlist, random=20, sequential=True).patterns
+    unseen = np.full((20, len(netlist.outputs)), X, np.uint8)
+    blind = dataclasses.replace(
+        cycles, response_bits=Bits.of_rows(unseen, len(netlist.outputs)), masks_unknown=True
+    )
     for options in (
+        {"patterns": blind, "initial": 0},
         {"random": 5, "prove": True},
         {"patterns": answered},
         {"patterns": masking},
