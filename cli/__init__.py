@@ -111,3 +111,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError:  # stderr could not take click's own message about the usage
         discard(sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
+    finally:
+        gc.freeze()  # or Python would search all objects for cycles as it exits
