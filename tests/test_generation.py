@@ -13,7 +13,7 @@ import pytest
 import atpg
 from atpg import circuits
 from atpg.generation import effort as efforts
-from atpg.generation import survey
+from atpg.generation import job, survey
 from atpg.generation.filling import fill_cube
 from support.outside import benchmark, referee
 from support.random_circuits import random_circuit, random_vectors
@@ -75,7 +75,7 @@ def test_when_the_work_runs_out_the_rest_is_aborted_and_no_verdict_is_wrong(monk
     for name in ("_LEAST_WORK_PER_NODE", "_WORK_PER_TASK_AND_NODE"):
         monkeypatch.setattr(survey, name, 0)
     monkeypatch.setattr(survey, "_LEAST_WORK_PER_TASK", 1000)
-    monkeypatch.setattr(survey, "WORK_PER_CALL", 100)
+    monkeypatch.setattr(job, "WORK_PER_CALL", 100)
     assert set(atpg.generate(netlist, effort="fast").faults("redundant")) == untestable
 
     monkeypatch.setitem(efforts.EFFORTS, "fast", dataclasses.replace(efforts.EFFORTS["fast"], survey_work=1))

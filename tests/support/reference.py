@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from functools import cache
 
 X = 2
 
@@ -26,7 +27,11 @@ _FUNCTIONS = {
 
 def evaluate(gate, values):
     """The gate's output: X only if its unknown operands can change it."""
-    kind = gate.kind
+    return _evaluate(gate.kind, gate.table, tuple(values))
+
+
+@cache
+def _evaluate(kind, table, values):
     if kind == "UNKNOWN":
         return X
     if kind in ("AND", "NAND", "OR", "NOR"):
@@ -35,7 +40,7 @@ def evaluate(gate, values):
         return result if result == X else result ^ kind.startswith("N")
     if kind in ("XOR", "XNOR"):
         return X if X in values else (sum(values) + (kind == "XNOR")) % 2
-    function = _FUNCTIONS.get(kind, lambda *bits: _lookup(gate.table, bits))
+    function = _FUNCTIONS.get(kind, lambda *bits: _lookup(table, bits))
     results = {function(*bits) for bits in itertools.product(*[(0, 1) if v == X else (v,) for v in values])}
     return results.pop() if len(results) == 1 else X
 
@@ -55,6 +60,13 @@ class Reference:
             listing = netlist.outputs[: column + 1].count(net)
             sinks[net].append((column, f"{net}->OUTPUT" + (f":{listing}" if listing > 1 else "")))
         self.branches = {sink: line for listed in sinks.values() if len(listed) > 1 for sink, line in listed}
+        self._pins = {
+            gate.name: [
+                (self.branches.get((gate.name, place)), net) for place, net in enumerate(gate.operands)
+            ]
+            for gate in self.gates
+        }
+        self._flip_flops = list(map(netlist.gate, netlist.flip_flops))
         self.faults = [
             f"{line}/{value}" for line in [*netlist.nets, *self.branches.values()] for value in (0, 1)
         ]
@@ -65,17 +77,17 @@ class Reference:
         applied = dict(zip(self.netlist.input_columns, map("01X".index, vector), strict=True))
         values = {}
 
-        def at(sink, net):
-            return stuck.get(self.branches.get(sink), values[net])
-
         def operands(gate):
-            return [at((gate.name, place), net) for place, net in enumerate(gate.operands)]
+            return [stuck.get(branch, values[net]) for branch, net in self._pins[gate.name]]
 
         for gate in self.gates:
             value = applied[gate.name] if gate.name in applied else evaluate(gate, operands(gate))
             values[gate.name] = stuck.get(gate.name, value)
-        outputs = [at(column, net) for column, net in enumerate(self.netlist.outputs)]
-        for gate in map(self.netlist.gate, self.netlist.flip_flops):
+        outputs = [
+            stuck.get(self.branches.get(column), values[net])
+            for column, net in enumerate(self.netlist.outputs)
+        ]
+        for gate in self._flip_flops:
             outputs.append(evaluate(gate, [*operands(gate), applied[gate.name]]))
         return "".join("01X"[value] for value in outputs)
 
@@ -86,10 +98,8 @@ class Reference:
             fault: [
                 index
                 for index, vector in enumerate(vectors)
-                if any(
-                    {a, b} == {"0", "1"}
-                    for a, b in zip(good[index], self.response(vector, [fault]), strict=True)
-                )
+                if {("0", "1"), ("1", "0")}
+                & set(zip(good[index], self.response(vector, [fault]), strict=True))
             ]
             for fault in self.faults
         }
