@@ -11,7 +11,7 @@ from atpg.errors import NetlistError, StrPath, excerpt, suggestion, warn
 from atpg.formats.cell_types import CellTypes
 from atpg.formats.verilog_declarations import DECLARATIONS, Declarations, Overrides
 from atpg.formats.verilog_expressions import HIGH_IMPEDANCE, WIDE, SingleBits, behavioural, items
-from atpg.formats.verilog_plain import Statement, ports_and_terminals, unescaped
+from atpg.formats.verilog_plain import ASSIGN, Statement, ports_and_terminals, unescaped
 from atpg.formats.verilog_registers import add_registers, initial_values
 from atpg.formats.verilog_source import Node, Source, written
 from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
@@ -176,20 +176,21 @@ class _ModuleReader(Declarations):
         before = len(self.module.instances)
         nets = self.expressions.nets(node)
         if len(self.module.instances) > before or any(net[0] == " " for net in nets):
-            raise NetlistError(f"{excerpt(written(node))} is no net, so nothing can drive it")
+            raise _no_net(written(node))
         return nets
 
-    def _assign(self, targets: list[str], source: Node) -> None:
+    def _assign(self, targets: list[str], source: Node | str) -> None:
         """The last gate of an expression drives the assigned net itself; a bare net gets one more name."""
         instances, before = self.module.instances, len(self.module.instances)
         self.expressions.target = targets[0]
-        values = self.expressions.nets(source, len(targets))
+        read = self.expressions.plain_value if isinstance(source, str) else self.expressions.nets
+        values = read(source, len(targets))
         made = {instances[place].nets[0]: place for place in range(before, len(instances))}
-        uses = Counter(values)
+        uses = Counter(values) if len(values) > 1 else {values[0]: 1}  # a Counter is slow to make
         for target, value in zip(targets, values, strict=False):
             if value in made and uses[value] == 1:
                 gate = instances[made[value]]
-                instances[made[value]] = gate._replace(name=target, nets=(target, *gate.nets[1:]))
+                instances[made[value]] = Instance(target, gate.cell, (target, *gate.nets[1:]), gate.line)
             elif value != HIGH_IMPEDANCE:
                 self.module.aliases.append((target, value, self.expressions.line))
         if len(values) > len(targets):
@@ -200,6 +201,11 @@ class _ModuleReader(Declarations):
         expressions, instances = self.expressions, self.module.instances
         for type_name, name, connections, line in run:
             expressions.line = line
+            if type_name == ASSIGN and name is not None:
+                if (targets := expressions.plain(name))[0][0] == " ":
+                    raise _no_net(name)
+                self._assign(targets, connections)
+                continue
             name = name and self._new_name(name)
             ports, terminals = ports_and_terminals(connections)
             wiring, nets = wiring_of(type_name, ports, len(terminals)), tuple(map(single_bit, terminals))
@@ -376,6 +382,10 @@ def _drop_unread(instances: list[Instance], first: int, needed: set[str | None])
             needed.update(instance.nets)
             kept.append(instance)
     instances[first:] = reversed(kept)
+
+
+def _no_net(text: str) -> NetlistError:
+    return NetlistError(f"{excerpt(text)} is no net, so nothing can drive it")
 
 
 def _refuse(node: Node) -> Node:

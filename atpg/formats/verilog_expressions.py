@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, TypeVar
 
 from atpg.errors import NetlistError, excerpt
-from atpg.formats.verilog_plain import name_and_index
+from atpg.formats.verilog_plain import name_and_index, signs_and_terminals, unescaped
 from atpg.formats.verilog_source import Node, written
 from atpg.limits import MAX_BUS_WIDTH, MAX_INSTANCES
 from atpg.netlist.cells import Cell, gate_cell, tri_state_cell
@@ -34,6 +34,7 @@ _BITWISE = {
     "BinaryXorExpression": Kind.XOR,
     "BinaryXnorExpression": Kind.XNOR,
 }
+_OPERATORS = {"&": Kind.AND, "|": Kind.OR, "^": Kind.XOR}
 _REDUCTIONS = {
     "UnaryBitwiseAndExpression": Kind.AND,
     "UnaryBitwiseNandExpression": Kind.NAND,
@@ -59,6 +60,10 @@ _DIGIT_NETS = {"0": ZERO, "1": ONE, "x": FLOATING, "z": HIGH_IMPEDANCE, "?": HIG
 def behavioural(node: Node) -> NetlistError:
     advice = "synthesise the design to gates first, as with Yosys"
     return NetlistError(f"{excerpt(written(node), 40)} is behavioural Verilog; {advice}")
+
+
+def _signed_error(text: str) -> NetlistError:
+    return NetlistError(f"{excerpt(text)} is signed; write out the bits that extend it")
 
 
 def items(separated: Sequence[Node]) -> Sequence[Node]:
@@ -136,6 +141,29 @@ class Expressions:
             return [TIES[int(terminal[-1])]]
         name, index = name_and_index(terminal)
         return self.wire(name) if index is None else self._bits(name, index, index)
+
+    def plain_value(self, value: str, width: int) -> list[str]:
+        """Return the value of a plain assignment, with the gates that `nets` would add for it."""
+        signs, terminals = zip(*signs_and_terminals(value), strict=True)
+        operands = list(map(self.plain, terminals))
+        sign = signs[1].lstrip()[0] if len(signs) > 1 else ""
+        first = int(sign == "?")  # a condition has a width of its own
+        width = max(width, *map(len, operands[first:]))
+        if first:
+            operands[0] = [self.gate(Kind.OR, operands[0])] * width
+        for place in range(first, len(operands)):
+            if len(operands[place]) < width:
+                if unescaped(terminals[place]) in self.signed and operands[place][-1] != ZERO:
+                    raise _signed_error(terminals[place])
+                operands[place] = _extended(operands[place], width)
+            if signs[place].rstrip().endswith("~"):
+                operands[place] = [self.gate(Kind.NOT, [bit]) for bit in operands[place]]
+        if sign == "?":
+            return [self.choose(*bits) for bits in zip(*operands, strict=True)]
+        if not sign:
+            return operands[0]
+        kind = _INVERSES[_OPERATORS[sign]] if "(" in signs[0] else _OPERATORS[sign]
+        return [self.gate(kind, bits) for bits in zip(*operands, strict=True)]
 
     def _counted(self, bits: list[str]) -> list[str]:
         self._bits_read += len(bits)
@@ -265,7 +293,7 @@ class Expressions:
             else:
                 bits, is_signed = _literal(node, width), "s" in node.base.rawText.lower()
             if is_signed and len(bits) < width and bits[-1] != ZERO:
-                raise NetlistError(f"{excerpt(written(node))} is signed; write out the bits that extend it")
+                raise _signed_error(written(node))
             return bits
         if kind == "IntegerLiteralExpression":
             return bits_of(self.integer(node))

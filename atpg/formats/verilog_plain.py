@@ -1,9 +1,10 @@
 """The statements that make up nearly all of a large netlist, read without a syntax tree.
 
 A *plain* statement declares wires of one bit, or is one instance whose terminals are names, bits of buses or
-constants of one bit. A syntax tree of a million of them takes gigabytes, and walking it takes minutes. So
-each run of them gives way to one instance of a type of its own, and slang parses what is left: it still
-decides which module a run lies in, and whether a macro hides it. Lines keep their numbers.
+constants of one bit, or assigns one operator on such terminals, as Yosys and ABC write a gate. A syntax tree
+of a million of them takes gigabytes, and walking it takes minutes. So each run of them gives way to one
+instance of a type of its own, and slang parses what is left: it still decides which module a run lies in,
+and whether a macro hides it. Lines keep their numbers.
 """
 
 import re
@@ -20,7 +21,13 @@ _SIMPLE = r"[A-Za-z_][\w$]*+"
 _ESCAPED = r"\\[!-~]++(?=\s)"
 _NAME = rf"(?:{_SIMPLE}|{_ESCAPED})"
 _INDEX = r"\[\d{1,9}\]"
-_TERMINAL = rf"(?:{_SIMPLE}(?:{_INDEX}|)|{_ESCAPED}(?:\s++{_INDEX}|)|1'[bh][01])"
+_NET = rf"(?:{_SIMPLE}(?:{_INDEX}|)|{_ESCAPED}(?:\s++{_INDEX}|))"
+_TERMINAL = rf"(?:{_NET}|1'[bh][01])"
+_OPERAND = rf"\s*+{_TERMINAL}\s*+"
+_LITERAL = rf"(?:\s*+~|){_OPERAND}"
+# `^~` is an operator of its own, and a long chain is left to the limit on operators.
+_CHAIN = rf"{_LITERAL}(?:(?:&{_LITERAL}){{1,99}}+|(?:\|{_LITERAL}){{1,99}}+|(?:\^(?!~){_LITERAL}){{1,99}}+)"
+_VALUE = rf"(?:{_CHAIN}|\s*+~\s*+\({_CHAIN}\)\s*+|{_OPERAND}\?{_OPERAND}:{_OPERAND}|{_LITERAL})"
 _COMMENT = r"//[^\n]*+|/\*.*?\*/"
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"'
 _ATTRIBUTE = rf"\(\*(?:[\w\s=,']++|{_STRING})++\*\)"
@@ -31,6 +38,7 @@ _FLAGS = re.ASCII | re.DOTALL | re.VERBOSE
 _STATEMENT = re.compile(
     rf"""\s*+(?:(?=[/(])(?>{_COMMENT}|{_ATTRIBUTE})\s*+)*+(?:
         wire\s++{_NAME}\s*+(?:(?:,|;\s*+wire\s)\s*+{_NAME}\s*+(?=[,;]))*+
+        |(?P<assign>assign)\s++(?P<target>{_NET})\s*+=(?P<value>{_VALUE})
         |(?P<type>{_NAME})\s*+(?:(?P<name>{_NAME})\s*+|)(?:(?>{_COMMENT})\s*+|)\(\s*+
         (?P<connections>{_NAMED}(?:,\s*+{_NAMED})*+|{_TERMINAL}\s*+(?:,\s*+{_TERMINAL}\s*+)*+|)\)\s*+
     );""",
@@ -41,11 +49,16 @@ SKIPPED = r'//[^\n]*+|/\*.*?(?:\*/|\Z)|"(?:[^"\\\n]++|\\.)*+"?|\\\S*+'
 _START = re.compile(rf"{SKIPPED}|(?P<start>;[ \t]*+(?=\n))", _FLAGS)
 _CONNECTIONS = re.compile(rf"\.({_NAME})\s*+\(\s*+({_TERMINAL}|)", _FLAGS)
 _TERMINALS = re.compile(_TERMINAL, _FLAGS)
+_SIGNS_AND_TERMINALS = re.compile(rf"([\s~&|^?:(]*+)({_TERMINAL})", _FLAGS)
 _BIT = re.compile(rf"({_NAME})\s*\[(\d+)\]", _FLAGS)
 _PUNCTUATION = bytes.maketrans(b".(),", b"    ")
 
 Statement = tuple[str, str | None, str, int]
-"""An instance's type, name, connections and line. The type keeps its backslash, as `\\and ` is no gate."""
+"""An instance's type, name, connections and line. The type keeps its backslash, as `\\and ` is no gate.
+
+An assignment has the type ASSIGN, then its target and its value.
+"""
+ASSIGN = "assign"
 
 
 def without_runs(text: str) -> tuple[str, dict[str, list[Statement]]]:
@@ -60,14 +73,19 @@ def without_runs(text: str) -> tuple[str, dict[str, list[Statement]]]:
             continue
         run: list[Statement] = []
         while statement := _STATEMENT.match(text, position):
-            type_name, name, connections = statement.groups()
+            assign, target, value, type_name, name, connections = statement.groups()
             if type_name is not None:
                 is_gate = type_name in _GATES
                 if connections[:1] in "." if is_gate else name is None or type_name in KEYWORDS:
                     break
-                here = statement.start(1)
+            if assign or type_name:
+                here = statement.start("assign" if assign else "type")
                 line, counted = line + text.count("\n", counted, here), here
-                run.append((sys.intern(type_name), name and name.removeprefix("\\"), connections, line))
+                run.append(
+                    (ASSIGN, target, value, line)
+                    if assign
+                    else (sys.intern(type_name), name and name.removeprefix("\\"), connections, line)
+                )
             position = statement.end()
         if position - start >= _SHORTEST_RUN:
             parts += (text[copied:start], "\n" * text.count("\n", start, position))
@@ -91,6 +109,11 @@ def ports_and_terminals(connections: str) -> tuple[tuple[str, ...] | None, Seque
         return None, _TERMINALS.findall(connections)
     ports, terminals = zip(*_CONNECTIONS.findall(connections), strict=True)
     return tuple(map(unescaped, ports)), terminals
+
+
+def signs_and_terminals(value: str) -> list[tuple[str, str]]:
+    """Split an assigned value into its terminals, each with the operators and brackets before it."""
+    return _SIGNS_AND_TERMINALS.findall(value)
 
 
 def name_and_index(terminal: str) -> tuple[str, int | None]:

@@ -6,6 +6,8 @@ import pytest
 
 import atpg
 from atpg.formats import verilog_plain
+from atpg.formats.cell_types import CellTypes
+from atpg.formats.verilog import parse_verilog
 from atpg.netlist.designs import design_of
 from support.designs import read_design, saved
 
@@ -52,6 +54,46 @@ def test_same_design_with_and_without_the_syntax_tree(tmp_path, monkeypatch, see
     assert designs[0] == designs[1]
 
 
+def random_assignments(rng):
+    nets = ["a", "b", "bus", "bus[1]", "wide", "\\a&b ", "\\w~ [0]", "\\w~ ", "1'b0", "1'h1", "P", "Z", "s"]
+    lines = []
+    for number in range(12):
+        target, width = rng.choice([f"n{number}", f"\\n^{number} "]), rng.choice(["", "", "", "[2:0]"])
+        a, b, c = (rng.choice(["", "", "~", "~ "]) + rng.choice(nets) for _ in range(3))
+        one, other = rng.choices(["&", "|", "^", " & ", " | ", " ^ ", " ^ ", "~^", "&&"], k=2)
+        values = [a, f"{a}{one}{b}", f"~({a}{one}{b})", f"{a}{one}{b}{one}{c}", f"{a} ? {b} : {c}"]
+        lines.append(
+            f"wire {width} {target};\nassign {target} = {rng.choice([*values, f'{a}{one}{b}{other}{c}'])};"
+        )
+        nets.append(target)
+    return f"""module top(a, b, bus, wide, \\a&b , \\w~ , y); parameter [1:0] P = 1; parameter [0:0] Z = 1'bz;
+    input a, b, \\a&b ; input [1:0] bus, \\w~ ; input [3:0] wide; output y;
+    wire {rng.choice(["", "", "signed"])} s = a;
+    {chr(10).join(lines)}
+    assign y = {nets[-1]};\nendmodule"""
+
+
+def test_same_assignments_with_and_without_the_syntax_tree(monkeypatch):
+    def read(text, shortest):
+        monkeypatch.setattr(verilog_plain, "_SHORTEST_RUN", shortest)
+        try:
+            design = parse_verilog(text, "top.v", CellTypes({}, ()), None)
+        except atpg.NetlistError as error:
+            return str(error)
+        return design.ports, [(name, cell.name, nets, line) for name, cell, nets, line in design.instances]
+
+    read_whole = 0
+    for seed in range(150):
+        text = random_assignments(random.Random(seed))
+        expected = read(text, len(text))
+        assert read(text, 1) == expected, text
+        assert any(
+            kind == "assign" for run in verilog_plain.without_runs(text)[1].values() for kind, *_ in run
+        )
+        read_whole += not isinstance(expected, str)
+    assert 75 < read_whole < 150
+
+
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
@@ -62,6 +104,7 @@ def test_same_design_with_and_without_the_syntax_tree(tmp_path, monkeypatch, see
         ("INV_X1 g7 (a, y);", "two instances are named 'g7'"),
         ("and (y);", "cannot have 1 terminal;"),
         ("nothing u (a, y);", "unknown cell type 'nothing'"),
+        ("assign y = a[1] & a;", "not declared as a bus"),
         ("assign y = ;", "cannot read this as Verilog"),
     ],
 )
