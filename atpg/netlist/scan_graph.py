@@ -39,24 +39,27 @@ class ScanGraph:
         self.nets = list(range(self.width))
         self.node_of_net = list(range(self.width))
         start, fanin = netlist.fanin_start.tolist(), netlist.fanin.tolist()
-        kinds = list(map(Kind, netlist.kinds.tolist()))
+        plain = list(map(Logic, Kind))
+        drivers = [plain[kind] for kind in netlist.kinds.tolist()]
+        for net in netlist.table_gates.tolist():
+            drivers[net] = Logic(drivers[net].kind, netlist.table(net))
         flip_flops = range(len(netlist.inputs), self.width)
 
         def operands(net: int) -> list[int]:
             return [self.node_of_net[source] for source in fanin[start[net] : start[net + 1]]]
 
         for net in flip_flops:
-            if kinds[net] is not Kind.DFF:
+            if drivers[net].kind is not Kind.DFF:
                 self.node_of_net[net] = self._add(net, Logic(Kind.BUF), [net])
-        for net in range(self.width, len(kinds)):
-            self.node_of_net.append(self._add(net, Logic(kinds[net], netlist.table(net)), operands(net)))
+        for net in range(self.width, len(drivers)):
+            self.node_of_net.append(self._add(net, drivers[net], operands(net)))
         self.first_output = len(self.logic)
         for net in netlist.output_nets.tolist():
             self._add(net, Logic(Kind.BUF), [self.node_of_net[net]])
         #: The node that reads the operands of each net's driver: for a flip-flop, its output column.
         self.reader_of_pins = list(self.node_of_net)
         for net in flip_flops:
-            if kinds[net] is Kind.DFF:
+            if drivers[net].kind is Kind.DFF:
                 capture = self._add(net, Logic(Kind.BUF), operands(net)[:1])
             else:
                 capture = self._add(net, Logic(Kind.LUT, netlist.table(net)), [*operands(net), net])

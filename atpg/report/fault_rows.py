@@ -20,7 +20,7 @@ from atpg.simulation.responses import SimulatedBits, masks_responses
 from atpg.simulation.result import Result
 from atpg.simulation.simulator import Simulator
 
-_MOST_DRAWINGS = 500
+_MOST_DRAWINGS = 400
 _CURVE_POINTS = 200
 #: Up to so many pairs of a class and a pattern, every detection is counted.
 _MOST_PAIRS = 1 << 29
