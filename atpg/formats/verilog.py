@@ -17,10 +17,19 @@ from atpg.formats.verilog_source import Node, Source, written
 from atpg.netlist.cells import Cell, black_box, gate_cell, tri_state_cell
 from atpg.netlist.design import FLOATING, ONE, TIES, ZERO, Design, Instance, bit_names
 from atpg.netlist.gates import Kind
-from atpg.netlist.hierarchy import Child, Module, checked_modules, choose_top, flatten
+from atpg.netlist.hierarchy import (
+    Child,
+    Module,
+    check_copies,
+    checked_modules,
+    choose_top,
+    copy_counts,
+    flatten,
+)
 from atpg.quoting import plural
 
 _MOST_MODULES = 50_000  # counting each set of parameters
+_MANY_COPIES = 100
 
 _GATES = {kind.name.lower(): kind for kind in (Kind.AND, Kind.NAND, Kind.OR, Kind.NOR, Kind.XOR, Kind.XNOR)}
 _BUFFERS = {"buf": Kind.BUF, "not": Kind.NOT}
@@ -69,10 +78,15 @@ class _File:
                 for type_name, instance, line in uses[name]
                 if type_name in outline
             ]
-        checked_modules(outline.get(top) or Module(top), self.path)
+        copies = copy_counts(checked_modules(outline.get(top) or Module(top), self.path))
+        # Wide modules are slow to read, so those that could alone pass the limit go first.
+        for outlined, count in copies.most_common():
+            if count >= _MANY_COPIES and self._is_one_module(outlined.name):
+                module = self.reader(outlined.name, ()).module
+                self._read_bodies(until=module)
+                check_copies(module, count, self.path)
         root = self.reader(top, ())
-        while self._unread:
-            self._unread.pop().read_body()
+        self._read_bodies()
         self.source.runs.clear()  # the readers and this file form a cycle, which outlives the call
         self._readers.clear()
         return root.module
@@ -85,6 +99,19 @@ class _File:
             reader = self._readers[name, overrides] = _ModuleReader(self, self.declarations[name], overrides)
             self._unread += [reader] * with_body
         return self._readers[name, overrides]
+
+    def _read_bodies(self, until: Module | None = None) -> None:
+        while self._unread:
+            (reader := self._unread.pop()).read_body()
+            if reader.module is until:
+                return
+
+    def _is_one_module(self, name: str) -> bool:
+        """Whether all instances of this type are read as one module: no cell, and no parameter."""
+        declaration = self.declarations[name]
+        kinds = {member.kind.name for member in declaration.members}
+        has_parameters = declaration.header.parameters is not None or "ParameterDeclarationStatement" in kinds
+        return not has_parameters and self.types.find(name) is None
 
     def _is_empty(self, name: str) -> bool:
         return all(

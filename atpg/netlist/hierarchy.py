@@ -1,6 +1,7 @@
 """Modules as a reader collects them, and their flattening into one design."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -154,6 +155,26 @@ class _Nets:
             net = self._parents[net]
         self._parents.update(dict.fromkeys(passed, net))
         return net
+
+
+def copy_counts(modules: Sequence[Module]) -> Counter[Module]:
+    """Return how often each of the `checked_modules` stands in the flat design."""
+    copies = Counter(modules[-1:])
+    for module in reversed(modules):
+        for child in module.children:
+            copies[child.module] += copies[module]
+    return copies
+
+
+def check_copies(module: Module, copies: int, path: StrPath | None) -> None:
+    """Refuse a design in which the copies of this one module are too large by themselves."""
+    connected = sum(len(child.connections) // _BITS_PER_INSTANCE for child in module.children)
+    if copies * (len(module.instances) + len(module.aliases) + connected) > MAX_INSTANCES:
+        cause = (
+            f"{copies:,} copies of module {excerpt(module.name)} have more than {MAX_INSTANCES:,} instances"
+        )
+        line = module.children[0].line if module.children else None
+        raise NetlistError(f"{cause}; choose a part with --top", path, line)
 
 
 def checked_modules(top: Module, path: StrPath | None) -> list[Module]:

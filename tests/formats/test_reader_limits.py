@@ -31,6 +31,11 @@ VERILOG = {
     "buses": (module("".join(f"input [999999:0] w{n};" for n in range(99))), "20,000,000 bits in all"),
     "recursion": ("module m #(parameter N = 1) (input a); m #(N + 1) u (a); endmodule", "contains itself"),
     "depth": ("".join(f"module m{n}; m{n + 1} u (); endmodule\n" for n in range(1100)), "1,000 levels"),
+    "wide copies": (
+        "module m0(input [9999:0] a); not (y, a[0]); endmodule\n"
+        + "".join(f"module m{n + 1}(input [9999:0] a); m{n} u (a), v (a); endmodule\n" for n in range(20)),
+        "524,288 copies of module 'm1' have more than 20,000,000",
+    ),
     "interface": ("module m(bus.side a); endmodule", "cannot read the port 'bus.side a'"),
     "port names": ("module m(input [1:0] a, input \\a[0] ); endmodule", "the name of a bit of another port"),
     "signed": (module("wire signed s = a; wire [1:0] w = s;"), "'s' is signed"),
